@@ -7,25 +7,29 @@ from scipy import sparse
 
 import rank1
 import sphmaj
-from sphmaj.certificates.relaxation import PolynomialRelaxation
+from sphmaj.bounds.relaxation import Relaxation, basis_degrees
+from sphmaj.certificates.polynomial import PolynomialOptimum
 
 REACH = {3: [5, 10, 15, 20, 25], 4: [5, 10, 15, 20, 26], 5: [4, 7, 10], 6: [4, 7, 10], 8: [4, 6]}
 
 
 def solve_with_scs(p):
     """The solver's own time and value, for the faster of the program's two forms."""
-    program = PolynomialRelaxation(p._terms, 1).program
+    statement = PolynomialOptimum(p._terms, (p.dim,), 1.0, 1)
+    forms = statement.subject()
+    program = Relaxation(forms, basis_degrees(forms, 1)).program
+    target = statement.units.differences(program.target)
     size, count = program.size, len(program.target)
     i, j = np.triu_indices(size)
     rows = program.operator[:, i * size + j] @ sparse.diags(np.where(i == j, 1, 2**0.5))
     moment = {
         "A": sparse.vstack([sparse.csr_array(program.unit[None]), -rows.T], format="csc"),
         "b": np.eye(1, len(i) + 1)[0],
-        "c": program.target,
+        "c": target,
     }
     squares = {
         "A": sparse.bmat([[program.unit[:, None], rows], [None, -sparse.identity(len(i))]], "csc"),
-        "b": np.append(program.target, np.zeros(len(i))),
+        "b": np.append(target, np.zeros(len(i))),
         "c": -np.eye(1, len(i) + 1)[0],
     }
     runs, limit = [], 0.0

@@ -6,8 +6,8 @@ from common import gaussian, report
 import rank1
 from sphmaj.solver.descent import descend
 from sphmaj.solver.majorization import AdaptiveCurvature
-from sphmaj.solver.polish import newton
 from sphmaj.solver.problem import Problem
+from sphmaj.solver.search import search_from
 
 CASES = [
     (3, 10, 100),
@@ -28,7 +28,7 @@ def reference(tensor):
         blocks = rng.standard_normal((8, 250, tensor.dim))
         ends = [descend(scan, block, AdaptiveCurvature(5e-4), 500).end for block in blocks]
         leaders = np.array([end.points[np.argmin(end.values)] for end in ends])
-        best = max(best, np.abs(tensor(newton(Problem(form, sign=sign), leaders).end.points)).max())
+        best = max(best, abs(tensor(search_from(Problem(form, sign=sign), leaders).points[0])))
     return best
 
 

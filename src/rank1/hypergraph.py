@@ -12,10 +12,17 @@ from numpy.typing import ArrayLike
 from rank1.eigen.extreme import extreme_eigenpair
 from rank1.tensors.symmetric import SymmetricTensor
 from sphmaj import Certificate
-from sphmaj._arrays import Array
-from sphmaj._checks import Certify, Seed, check_choice, finite_array
-from sphmaj._results import Result, Status
-from sphmaj.polynomial.terms import group_rows
+from sphmaj.core.calls import (
+    NOTHING_TO_SEARCH,
+    Certify,
+    Report,
+    Result,
+    Seed,
+    Status,
+    check_choice,
+    finite_array,
+)
+from sphmaj.core.numerics import Array, group_rows
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -50,9 +57,7 @@ def adjacency_tensor(
         raise ValueError("edges is empty, so it does not tell the order of the tensor")
     order = len(members[0])
     index = {label: i for i, label in enumerate(dict.fromkeys(chain(nodes, *members)))}
-    table = np.sort(
-        np.array([index[label] for edge in members for label in edge]).reshape(-1, order)
-    )
+    table = np.sort(np.reshape([index[label] for edge in members for label in edge], (-1, order)))
     if (twice := (table[:, 1:] == table[:, :-1]).any(axis=1)).any():
         raise ValueError(f"the edge {members[np.argmax(twice)]!r} names a node twice")
     sizes = np.ones(len(table)) if weights is None else finite_array("weights", weights, ndim=1)
@@ -108,8 +113,7 @@ def hypergraph_centrality(
     check_choice("kind", kind, ("h", "z"))
     members, labels = _members(edges), tuple(dict.fromkeys(nodes))
     vector, value, certificate = np.zeros(len(labels)), 0.0, None
-    status: Status = "converged"
-    converged = True
+    report: Report = NOTHING_TO_SEARCH
     if members:
         tensor, labels = adjacency_tensor(members, weights=weights, nodes=labels)
         pair = extreme_eigenpair(
@@ -127,18 +131,13 @@ def hypergraph_centrality(
         if kind == "z":  # what other components hold is rounding error
             vector[parts != parts[np.argmax(vector)]] = 0
         vector = vector / vector.sum() * (pair.value > 0)
-        value, certificate, status, converged = (
-            pair.value,
-            pair.certificate,
-            pair.status,
-            pair.converged,
-        )
+        value, certificate, report = pair.value, pair.certificate, pair
     return Centrality(
         scores=dict(zip(labels, vector.tolist(), strict=True)),
         nodes=labels,
         vector=vector,
         value=value,
-        status=status,
-        converged=converged,
+        status=report.status,
+        converged=report.converged,
         certificate=certificate,
     )

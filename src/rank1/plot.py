@@ -9,7 +9,8 @@ from rank1.eigen.result import Eigenpair, Spectrum
 from rank1.eigen.spectrum import eigenpairs
 from rank1.tensors.convert import real_symmetric
 from rank1.tensors.symmetric import SymmetricTensor
-from sphmaj import plot as sphere_plot
+from sphmaj.core.drawing import axes_for, mark_types
+from sphmaj.plot import polynomial
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,21 +27,22 @@ def form(tensor: Any, *, ax: "Axes | None" = None) -> "Axes":
     swap = {"maximum": "minimum", "minimum": "maximum"} if symmetric.order % 2 else {}
     types = [*pairs.types, *(swap.get(kind, kind) for kind in pairs.types)]
     points = np.vstack([pairs.vectors, -pairs.vectors])
-    return sphere_plot.polynomial(symmetric.to_polynomial(), points=points, types=types, ax=ax)
+    return polynomial(symmetric.to_polynomial(), points=points, types=types, ax=ax)
 
 
 def spectrum(result: Spectrum, *, ax: "Axes | None" = None) -> "Axes":
     """The eigenvalues in descending order, marked by type; of complex ones, the real part."""
-    ax = sphere_plot._axes(ax)
-    sphere_plot._mark(ax, np.arange(1, len(result) + 1), result.values.real, result.types)
+    ax = axes_for(ax)
+    mark_types(ax, np.arange(1, len(result) + 1), result.values.real, result.types)
     ax.set(xlabel="eigenpair", ylabel="eigenvalue")
     return ax
 
 
 def factors(result: Rank1Approximation | Eigenpair, *, ax: "Axes | None" = None) -> "Axes":
     """The entries of each factor, or of an eigenvector; of complex ones, the size."""
-    ax = sphere_plot._axes(ax)
-    vectors = getattr(result, "factors", ()) if result.vector is None else [result.vector]
+    ax = axes_for(ax)
+    vectors = result.factors if isinstance(result, Rank1Approximation) else [result.vector]
+    vectors = vectors if result.vector is None else [result.vector]
     for mode, vector in enumerate(vectors, 1):
         ax.plot(np.abs(vector) if np.iscomplexobj(vector) else vector, ".-", label=f"mode {mode}")
     if len(vectors) > 1:

@@ -11,14 +11,14 @@ from sphmaj.adapters.quartic.relaxation import QuarticRelaxation, Rounding, quar
 from sphmaj.adapters.quartic.solve import quadratic_quartic
 from sphmaj.adapters.rotation import Rotation, joint_diagonalize, quartimax, varimax
 from sphmaj.certificates.certificate import Certificate
-from sphmaj.certificates.certify import certify
-from sphmaj.certificates.moments import MomentRelaxation, moment_relaxation
+from sphmaj.certify_point import certify
 from sphmaj.fixed_step import majorize
+from sphmaj.moments import MomentRelaxation, moment_relaxation
 from sphmaj.optimize import maximize, minimize
 from sphmaj.polynomial.curvature import curvature_bound
 from sphmaj.polynomial.polynomial import Polynomial
 from sphmaj.solution import LocalOptimum, MajorizationSolution, Solution
-from sphmaj.solver.objective import Objective
+from sphmaj.solver.user_objective import Objective
 
 __all__ = [
     "Certificate",

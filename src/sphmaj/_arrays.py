@@ -1,12 +1,18 @@
 """Small array operations shared by every kernel. A block holds one point in each row."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+Operator = Callable[[Array], Array]  # a linear map, applied to each row of a block
+Sparse = Any  # an array of scipy.sparse, which has no type hints
+Matrix = Sparse  # or a dense one
 EPS = float(np.finfo(np.float64).eps)
+TINY = 1e-300  # keeps a divisor from being zero
+_NEAR_TIE = 1 - 1e-9  # rounding must not decide which of two equal entries is the largest
 
 
 def row_dots(left: Array, right: Array) -> Array:
@@ -23,8 +29,10 @@ def normalize_rows(block: Array) -> Array:
     return block / np.where(norms > 0, norms, 1)
 
 
-def largest_magnitude(values: Array) -> float:
+def largest_magnitude(values: Matrix) -> float:
     """The largest absolute entry, up to √2 for complex input, without a temporary array."""
+    if not isinstance(values, np.ndarray | np.generic):
+        values = values.data
     if values.size == 0:
         return 0.0
     if np.iscomplexobj(values):
@@ -32,12 +40,12 @@ def largest_magnitude(values: Array) -> float:
     return float(np.maximum(float(values.max()), -float(values.min())))
 
 
-def binary_exponent(values: Any) -> int:
+def binary_exponent(values: ArrayLike) -> int:
     """The e for which the largest entry of ``values / 2**e`` lies in [1/2, 1)."""
     return int(np.frexp(largest_magnitude(np.asarray(values)))[1])
 
 
-def shift_exponent(values: Any, exponent: Any) -> Any:
+def shift_exponent(values: Array, exponent: int | Array) -> Array:
     """Multiply by ``2**exponent``. This is exact, so scaling never changes an answer."""
     if np.iscomplexobj(values):
         return np.ldexp(np.real(values), exponent) + 1j * np.ldexp(np.imag(values), exponent)
@@ -62,7 +70,7 @@ def safe_norm(values: Array) -> float:
 def leading_phases(block: Array) -> Array:
     """The sign (or phase) of each row's largest entry; the first one counts among near ties."""
     sizes = np.abs(block)
-    first = np.argmax(sizes >= (1 - 1e-9) * sizes.max(axis=-1, keepdims=True), axis=-1)
+    first = np.argmax(sizes >= _NEAR_TIE * sizes.max(axis=-1, keepdims=True), axis=-1)
     leading = np.take_along_axis(block, first[..., None], axis=-1)
     leading = np.where(leading == 0, 1, leading)
     return leading / np.abs(leading)
@@ -89,6 +97,14 @@ def integer_power(bases: Array, power: int) -> Array:
         return bases if power else np.ones_like(bases)
     half = integer_power(bases, power // 2)
     return half * half * bases if power % 2 else half * half
+
+
+def outer_rows(blocks: Sequence[Array]) -> Array:
+    """Row by row, the flattened outer product of the blocks."""
+    product = blocks[0]
+    for block in blocks[1:]:
+        product = (product[:, :, None] * block[:, None, :]).reshape(len(block), -1)
+    return product
 
 
 def as_complex(block: Array) -> Array:

@@ -3,11 +3,11 @@
 import numbers
 import sys
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sphmaj._arrays import Array, largest_magnitude
+from sphmaj._arrays import Array, largest_magnitude, normalize_rows
 
 Seed = int | np.random.Generator | None
 Certify = bool | Literal["auto"]
@@ -84,6 +84,15 @@ def point_block(name: str, value: Any, dim: int, *, allow_complex: bool = False)
     return np.atleast_2d(array)
 
 
+def directions(name: str, value: Any, dim: int) -> Array:
+    """A point or a block of points, as a block of unit vectors."""
+    block = point_block(name, value, dim)
+    sizes = np.abs(block).max(axis=1, keepdims=True)
+    if not sizes.all():
+        raise ValueError(f"{name} has a zero vector, which has no direction; give a nonzero one")
+    return normalize_rows(block / sizes)
+
+
 def index_array(name: str, value: Any) -> Array:
     """Whole numbers from zero up, as 64-bit integers."""
     array = numeric_array(name, value)
@@ -120,11 +129,6 @@ def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
 
 
-def certify_option(value: Any) -> Certify:
-    check_choice("certify", value, ("auto", True, False))
-    return "auto" if value == "auto" else bool(value)
-
-
 def check_size(name: str, entries: float, remedy: str = "use a smaller problem") -> None:
     if entries > MAX_ENTRIES:
         count = f"{entries:.3g}" if entries < 1e300 else "over 1e300"
@@ -137,6 +141,25 @@ def generator(seed: Seed) -> np.random.Generator:
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     return np.random.default_rng(whole_number("seed", seed, minimum=0))
+
+
+class Options(NamedTuple):
+    """The arguments that all searches share."""
+
+    starts: int | None
+    rng: np.random.Generator
+    certify: Certify
+    n_jobs: int | None
+
+
+def read_options(
+    starts: int | None = None, seed: Seed = 0, certify: Certify = False, n_jobs: int | None = None
+) -> Options:
+    check_choice("certify", certify, ("auto", True, False))
+    if n_jobs is not None and whole_number("n_jobs", n_jobs, minimum=-1) == 0:
+        raise ValueError("n_jobs must be positive, or -1 for all workers; got 0")
+    starts = None if starts is None else whole_number("starts", starts)
+    return Options(starts, generator(seed), "auto" if certify == "auto" else bool(certify), n_jobs)
 
 
 def symmetry_tolerance(dtype: np.dtype[Any]) -> float:

@@ -1,9 +1,9 @@
-"""What all results share: a short ``repr``, a status, and the warning for not converging."""
+"""What all results share: a short ``repr``, a search's report, and the convergence warning."""
 
 import dataclasses
 import inspect
 import warnings
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def warn_unless_converged(status: Status, residual: float) -> None:
         warn(f"{status}: {_EXPLANATIONS[status]} (residual {residual:.2g})", ConvergenceWarning)
 
 
-def brief(value: Any) -> str:
+def brief(value: object) -> str:
     """One short line for a result's field."""
     if isinstance(value, np.ndarray):
         if value.ndim > 1 or value.size > 12:
@@ -50,10 +50,30 @@ class Result:
     """Base of the frozen result dataclasses; declare them with ``repr=False, eq=False``."""
 
     def __repr__(self) -> str:
-        fields = [f for f in dataclasses.fields(self) if f.repr]  # type: ignore[arg-type]
-        parts = [f"{f.name}={brief(getattr(self, f.name))}" for f in fields]
+        names = [f.name for f in dataclasses.fields(self) if f.repr]  # type: ignore[arg-type]
+        names.sort(key=lambda name: name in Report.__annotations__)  # the answer comes first
+        parts = [f"{name}={brief(vars(self)[name])}" for name in names]
         line = f"{type(self).__name__}({', '.join(parts)})"
         if len(line) <= 100:
             return line
         body = "".join(f"{part},\n" for part in parts).rstrip().replace("\n", "\n    ")
         return f"{type(self).__name__}(\n    {body}\n)"
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Report(Result):
+    """How a search went. Every result of a search has these fields."""
+
+    status: Status
+    """Why the solver stopped: converged, max_iterations, stalled, max_time or interrupted."""
+    converged: bool
+    """Whether the residual met the tolerance. This says nothing about global optimality."""
+    iterations: int
+    """Steps taken from the winning start."""
+    hits: int = 1
+    """The number of starts that reached the best value."""
+    starts: int = 1
+    """The number of starts in all."""
+
+
+NOTHING_TO_SEARCH = Report(status="converged", converged=True, iterations=0)

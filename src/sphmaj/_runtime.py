@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, Literal, TypeVar
 
-from sphmaj._checks import positive_number, whole_number
+from sphmaj._checks import positive_number
 
 Result = TypeVar("Result")
 StopReason = Literal["max_time", "interrupted"]
@@ -83,11 +83,6 @@ def progress_bar(label: str, total: int | None = None) -> Iterator[Callable[[int
 
     with tqdm(total=total, desc=label, leave=False) as bar, _changed(progress=False):
         yield bar.update
-
-
-def check_jobs(n_jobs: int | None) -> None:
-    if n_jobs is not None and whole_number("n_jobs", n_jobs, minimum=-1) == 0:
-        raise ValueError("n_jobs must be positive, or -1 for all workers; got 0")
 
 
 def spread(

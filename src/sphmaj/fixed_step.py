@@ -1,21 +1,23 @@
 """The fixed-step algorithm of De Leeuw & Groenen (2011), as published."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sphmaj._arrays import read_only, restore_scale
-from sphmaj._checks import finite_number, positive_number, whole_number
+from sphmaj._checks import directions, finite_number, positive_number, whole_number
 from sphmaj._results import Status, warn_unless_converged
 from sphmaj._runtime import controls, progress_bar, stop_reason
+from sphmaj._units import Units
 from sphmaj.polynomial.curvature import BoundName, unit_bound
-from sphmaj.polynomial.kernel import kernel_for, normalize
+from sphmaj.polynomial.kernel import kernel_for
 from sphmaj.polynomial.polynomial import Polynomial
 from sphmaj.solution import MajorizationSolution
 from sphmaj.solver.descent import Block, descend
 from sphmaj.solver.majorization import FixedCurvature
-from sphmaj.solver.objective import Objective, check_objective
 from sphmaj.solver.problem import Problem
-from sphmaj.solver.starts import unit_starts
+from sphmaj.solver.user_objective import Objective, UserObjective
 
 # The published rule stops on the gain, which falls with the square of the residual.
 _RESIDUAL_TOLERANCE = 1e-3
@@ -54,26 +56,27 @@ def majorize(
     """
     radius, tol = positive_number("radius", radius), positive_number("tol", tol)
     max_iterations = whole_number("max_iterations", max_iterations)
-    start = unit_starts("x0", x0, check_objective(p).dim)
+    objective = UserObjective(p, radius)
+    start = directions("x0", x0, objective.dim)
     if len(start) != 1:
         raise ValueError(f"x0 must be one point, got {len(start)}")
     if isinstance(p, Polynomial):
-        terms, exponent, constant = normalize(p._terms, radius)
+        terms, units = p._terms.normalized(radius)
         problem = Problem(kernel_for(terms))
     else:
-        problem = Problem(p, radius=radius).calibrated(start)
-        exponent, constant = problem.exponent, 0.0
+        problem = Problem(objective).calibrated(start)
+        units = Units(exponent=problem.exponent, radius=radius)
         if isinstance(bound, str):
-            if not hasattr(p, "curvature_bound"):
+            if objective.curvature_bound is None:
                 raise ValueError("the objective has no curvature_bound; pass a number as bound")
-            bound = p.curvature_bound
-    mantissa, power = np.frexp(radius)
+            bound = objective.curvature_bound
     if isinstance(bound, str):
         curvature = unit_bound(terms, bound)
     elif finite_number("bound", bound) < 0:
         raise ValueError(f"bound must not be negative, got {bound}")
     else:
-        curvature = restore_scale(bound * mantissa**2, 2 * int(power) - exponent)
+        mantissa, power = math.frexp(radius)
+        curvature = restore_scale(bound * mantissa**2, 2 * power - units.exponent)
 
     values = []
     with controls(max_time, progress), progress_bar("steps") as advance:
@@ -82,22 +85,22 @@ def majorize(
             values.append(block.values[0])
             advance(1)
 
-        rule = FixedCurvature(curvature, float(np.ldexp(tol, min(-exponent, 1000))))
+        rule = FixedCurvature(curvature, float(np.ldexp(tol, min(-units.exponent, 1000))))
         descent = descend(problem, start, rule, max_iterations, record)
         end = descent.end
-        converged = bool(end.residuals[0] <= _RESIDUAL_TOLERANCE * max(end.gradient_norms[0], 1))
+        converged = bool(end.is_converged(_RESIDUAL_TOLERANCE)[0])
         status: Status = "converged" if converged else "stalled"
         if not descent.finished[0]:
             status, converged = stop_reason() or "max_iterations", False
-    residual = restore_scale(end.residuals[0], exponent) / radius
+    residual = units.slope(end.residuals[0])
     warn_unless_converged(status, residual)
     return MajorizationSolution(
         x=radius * end.points[0],
-        value=constant + restore_scale(end.values[0], exponent),
+        value=units.value(end.values[0]),
         residual=residual,
         status=status,
         converged=converged,
         iterations=int(descent.iterations[0]),
-        curvature=restore_scale(curvature / mantissa**2, exponent - 2 * int(power)),
-        history=read_only(constant + np.ldexp(values, exponent)),
+        curvature=units.curvature(curvature),
+        history=read_only(units.constant + units.differences(np.array(values))),
     )

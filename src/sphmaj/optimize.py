@@ -1,33 +1,36 @@
 """`minimize` and `maximize`: the global optimum of a function on the sphere."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import Array, fix_signs, restore_scale
+from sphmaj._arrays import Array
 from sphmaj._checks import (
     Certify,
+    Options,
     Seed,
-    certify_option,
+    directions,
     finite_array,
-    generator,
     positive_number,
+    read_options,
     whole_number,
 )
-from sphmaj._results import warn_unless_converged
 from sphmaj._runtime import controls
+from sphmaj._units import Units
 from sphmaj.adapters.quadratic.from_polynomial import solve_quadratic
-from sphmaj.certificates.certificate import Sense
-from sphmaj.certificates.hierarchy import Subject
-from sphmaj.certificates.proof import check_gram_size
+from sphmaj.bounds.driver import prove
+from sphmaj.bounds.effort import check_gram_size, effort_for
+from sphmaj.bounds.relaxation import gram_size
+from sphmaj.bounds.sum_of_squares import levels
+from sphmaj.bounds.unfoldings import unfoldings
+from sphmaj.certificates.polynomial import PolynomialOptimum
+from sphmaj.polynomial.kernel import kernel_for
 from sphmaj.polynomial.polynomial import Polynomial
-from sphmaj.solution import LocalOptimum, Solution
-from sphmaj.solver.objective import Objective, PlainFunction, check_objective
+from sphmaj.solution import Solution, as_solution
 from sphmaj.solver.problem import Problem
-from sphmaj.solver.search import Searcher
-from sphmaj.solver.starts import unit_starts
+from sphmaj.solver.search import Search
+from sphmaj.solver.user_objective import Objective, PlainFunction, UserObjective
 
 Function = Polynomial | Objective | Callable[[Array], float]
 
@@ -77,8 +80,8 @@ def minimize(
     (-2.805344, True)
     """
     with controls(max_time, progress):
-        function = _objective(p, gradient, dim, x0)
-        return _optimize(function, "min", x0, radius, starts, seed, certify, n_jobs)
+        options = read_options(starts, seed, certify, n_jobs)
+        return _optimize(_objective(p, gradient, dim, x0), 1, x0, radius, options)
 
 
 def maximize(
@@ -101,13 +104,13 @@ def maximize(
     1.0
     """
     with controls(max_time, progress):
-        function = _objective(p, gradient, dim, x0)
-        return _optimize(function, "max", x0, radius, starts, seed, certify, n_jobs)
+        options = read_options(starts, seed, certify, n_jobs)
+        return _optimize(_objective(p, gradient, dim, x0), -1, x0, radius, options)
 
 
-def _objective(p: Any, gradient: Any, dim: int | None, x0: ArrayLike | None) -> Objective:
+def _objective(p: Function, gradient: object, dim: int | None, x0: ArrayLike | None) -> Objective:
     if gradient is None:
-        objective = check_objective(p)
+        objective = UserObjective(p).source
         if dim not in (None, objective.dim):
             raise ValueError(f"dim is {dim}, but the objective has {objective.dim} variables")
         return objective
@@ -121,49 +124,27 @@ def _objective(p: Any, gradient: Any, dim: int | None, x0: ArrayLike | None) -> 
 
 
 def _optimize(
-    p: Objective,
-    sense: Sense,
-    x0: ArrayLike | None,
-    radius: float,
-    starts: int | None,
-    seed: Seed,
-    certify: Certify,
-    n_jobs: int | None,
+    p: Objective, sign: int, x0: ArrayLike | None, radius: float, options: Options
 ) -> Solution:
-    radius, certify = positive_number("radius", radius), certify_option(certify)
-    given = None if x0 is None else unit_starts("x0", x0, p.dim)
-    sign = 1 if sense == "min" else -1
-    certificate, rng = None, generator(seed)
-    if isinstance(p, Polynomial) and p.degree <= 2:
-        if starts is not None:
-            whole_number("starts", starts)
-        return solve_quadratic(p._terms, sense, radius, seed=rng, certify=certify)
-    if isinstance(p, Polynomial):
-        subject = Subject(p, radius, sense)
-        searcher = Searcher(Problem(subject.kernel), rng, n_jobs=n_jobs)
-        if certify is True:
-            check_gram_size(subject.gram_size(), 'use certify="auto" or False')
-        searcher.run(given, starts)
-        certificate = subject.certify_search(searcher, certify) if certify else None
-        found = searcher.found
-        values = [
-            subject.constant + sign * restore_scale(v, subject.exponent) for v in found.values
-        ]
-        residual = restore_scale(found.residuals[0], subject.exponent) / radius
-    else:
-        if certify is True:
+    radius = positive_number("radius", radius)
+    given = None if x0 is None else directions("x0", x0, p.dim)
+    if not isinstance(p, Polynomial):
+        if options.certify is True:
             raise ValueError('certify=True needs a Polynomial; use certify="auto" or False')
-        searcher = Searcher(Problem(p, sign=sign, radius=radius), rng, n_jobs=n_jobs)
-        found = searcher.run(given, starts)
-        values, residual = found.values.tolist(), float(found.residuals[0])
-    even = getattr(searcher.problem.objective, "even", False)
-    points = radius * (fix_signs(found.points) if even else found.points)
-    warn_unless_converged(found.status, residual)
-    return Solution(
-        x=points[0],
-        value=values[0],
-        residual=residual,
-        certificate=certificate,
-        optima=tuple(map(LocalOptimum, points, values, found.counts.tolist())),
-        **found.report(),
-    )
+        best = Search(Problem(UserObjective(p, radius), sign), options).run(given, options.starts)
+        return as_solution(best, radius * best.points, Units(sign, radius=radius), None)
+    if p.degree <= 2:
+        return solve_quadratic(p._terms, sign, radius, options)
+
+    statement = PolynomialOptimum(p._terms, (p.dim,), radius, sign)
+    forms = statement.subject()
+    if options.certify is True:
+        check_gram_size(gram_size(forms))
+    terms, units = p._terms.normalized(radius, sign)
+    search = Search(Problem(kernel_for(terms), sign), options)
+    search.run(given, options.starts)
+    effort, certificate = effort_for(options.certify), None
+    if options.certify:
+        certificate = prove(statement, forms, levels(forms, effort) or unfoldings(forms), search)
+    points = radius * search.problem.geometry.with_fixed_signs(search.best.points)
+    return as_solution(search.best, points, units, certificate)

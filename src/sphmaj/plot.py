@@ -28,7 +28,7 @@ _STYLES = {
 _MOST_LABELS = 100
 
 
-def _axes(ax: "Axes | None") -> "Axes":
+def axes_for(ax: "Axes | None") -> "Axes":
     if ax is not None:
         return ax
     try:
@@ -38,21 +38,12 @@ def _axes(ax: "Axes | None") -> "Axes":
     return plt.subplots(layout="constrained")[1]
 
 
-def _mark(ax: "Axes", x: Array, y: Array, types: Sequence[str]) -> None:
+def mark_types(ax: "Axes", x: Array, y: Array, types: Sequence[str]) -> None:
     for kind in sorted(set(types)):
         marker, colour = _STYLES.get(kind, ("o", "grey"))
         own = np.array(types) == kind
-        ax.scatter(
-            x[own],
-            y[own],
-            55,
-            colour,
-            marker=marker,
-            edgecolors="black",
-            label=kind,
-            zorder=3,
-            clip_on=False,
-        )
+        marks = ax.scatter(x[own], y[own], 55, colour, marker=marker, label=kind)
+        marks.set(edgecolor="black", zorder=3, clip_on=False)
     if types:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False)
 
@@ -80,20 +71,16 @@ def polynomial(
             for sign in signs
         ]
         points, types = [x for x, _ in found], [kind for _, kind in found]
-    marked, ax = point_block("points", points, p.dim), _axes(ax)
+    marked, ax = point_block("points", points, p.dim), axes_for(ax)
     types = ["point"] * len(marked) if types is None else list(types)
     if len(types) != len(marked):
         raise ValueError(f"types has {len(types)} entries for {len(marked)} points")
-    east, longitudes = (
-        np.degrees(np.arctan2(marked[:, 1], marked[:, 0])),
-        np.linspace(-180, 180, 361),
-    )
-    ring = radius * np.column_stack(
-        [np.cos(np.radians(longitudes)), np.sin(np.radians(longitudes))]
-    )
+    east = np.degrees(np.arctan2(marked[:, 1], marked[:, 0]))
+    longitudes = np.linspace(-180, 180, 361)
+    ring = radius * np.column_stack([wave(np.radians(longitudes)) for wave in (np.cos, np.sin)])
     if p.dim == 2:
         ax.plot(longitudes, p(ring), color="black")
-        _mark(ax, east, p(marked), types)
+        mark_types(ax, east, p(marked), types)
         ax.set(xlabel="angle (degrees)", ylabel="value")
     else:
         latitudes = np.linspace(-90, 90, 181)
@@ -102,10 +89,9 @@ def polynomial(
             for t in np.radians(latitudes)
         ]
         values = p(np.vstack(rings)).reshape(len(latitudes), -1)
-        ax.figure.colorbar(
-            ax.contourf(longitudes, latitudes, values, 24, cmap="RdBu_r"), ax=ax, label="value"
-        )
-        _mark(ax, east, np.degrees(np.arctan2(marked[:, 2], np.hypot(*marked.T[:2]))), types)
+        contours = ax.contourf(longitudes, latitudes, values, 24, cmap="RdBu_r")
+        ax.figure.colorbar(contours, ax=ax, label="value")
+        mark_types(ax, east, np.degrees(np.arctan2(marked[:, 2], np.hypot(*marked.T[:2]))), types)
         ax.set(xlabel="longitude (degrees)", ylabel="latitude (degrees)", yticks=range(-90, 91, 45))
     ax.set(xlim=(-180, 180), xticks=range(-180, 181, 90))
     return ax
@@ -117,13 +103,10 @@ def convergence(result: Any, *, label: str | None = None, ax: "Axes | None" = No
         raise TypeError(
             "result has no history; majorize, the rotations and sharp's minimisers keep one"
         )
-    ax, errors = _axes(ax), np.abs(result.history[:-1] - result.history[-1])
+    ax, errors = axes_for(ax), np.abs(result.history[:-1] - result.history[-1])
     ax.plot(np.where(errors > 0, errors, np.nan), label=label)
-    ax.set(
-        xlabel="step",
-        ylabel="distance from the final value",
-        yscale="log" if errors.any() else "linear",
-    )
+    ax.set(xlabel="step", ylabel="distance from the final value")
+    ax.set_yscale("log" if errors.any() else "linear")
     if label:
         ax.legend()
     return ax
@@ -131,7 +114,7 @@ def convergence(result: Any, *, label: str | None = None, ax: "Axes | None" = No
 
 def secular(equation: SecularEquation, *, ax: "Axes | None" = None) -> "Axes":
     """The secular function, its poles, and the multipliers of the stationary points."""
-    ax, points, level = _axes(ax), equation.stationary_points(), equation.radius**2
+    ax, points, level = axes_for(ax), equation.stationary_points(), equation.radius**2
     roots = np.array([point.multiplier for point in points])
     low, high = min(roots.min(), equation.poles[0]), max(roots.max(), equation.poles[-1])
     margin = (high - low) / 8 or 1.0
@@ -139,26 +122,19 @@ def secular(equation: SecularEquation, *, ax: "Axes | None" = None) -> "Axes":
     ax.plot(multipliers, np.minimum(equation(multipliers), 100 * level), color="black")
     ax.vlines(equation.poles, 0, 4 * level, colors="grey", linestyles="dotted")
     ax.axhline(level, color="grey", linewidth=1)
-    _mark(ax, roots, np.full(len(roots), level), [point.type for point in points])
+    mark_types(ax, roots, np.full(len(roots), level), [point.type for point in points])
     ax.set(xlabel="multiplier λ", ylabel="|(A − λI)⁻¹b|²", ylim=(0, 4 * level))
     return ax
 
 
 def mds(solution: MDSSolution, *, ax: "Axes | None" = None) -> "Axes":
     """The first two axes of a configuration, with labels for up to 100 objects."""
-    ax, points = _axes(ax), np.pad(solution.points, [(0, 0), (0, 1)])[:, :2]
+    ax, points = axes_for(ax), np.pad(solution.points, [(0, 0), (0, 1)])[:, :2]
     ax.scatter(points[:, 0], points[:, 1], 14)
-    for label, (x, y) in zip(
-        solution.labels if len(points) <= _MOST_LABELS else (), points, strict=False
-    ):
-        ax.annotate(
-            str(label),
-            (x, y),
-            xytext=(3, 3),
-            textcoords="offset points",
-            fontsize=8,
-            parse_math=False,
-        )
+    labels = solution.labels if len(points) <= _MOST_LABELS else ()
+    for label, (x, y) in zip(labels, points, strict=False):
+        text = ax.annotate(str(label), (x, y), xytext=(3, 3), textcoords="offset points")
+        text.set(fontsize=8, parse_math=False)
     ax.margins(0.1)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set(xlabel="first principal axis", ylabel="second principal axis")
@@ -167,15 +143,14 @@ def mds(solution: MDSSolution, *, ax: "Axes | None" = None) -> "Axes":
 
 def density(state: GroundState, *, ax: "Axes | None" = None) -> "Axes":
     """|psi|² of a condensate; in three dimensions, integrated along z."""
-    ax, values = _axes(ax), np.abs(state.psi) ** 2
+    ax, values = axes_for(ax), np.abs(state.psi) ** 2
     if values.ndim == 1:
         ax.plot(state.grid[0], values)
         ax.set(xlabel="x", ylabel="density")
         return ax
     if values.ndim == 3:
         values = values.sum(axis=2) * (state.grid[2][1] - state.grid[2][0])
-    ax.figure.colorbar(
-        ax.pcolormesh(*state.grid[:2], values.T, shading="gouraud"), ax=ax, label="density"
-    )
+    mesh = ax.pcolormesh(*state.grid[:2], values.T, shading="gouraud")
+    ax.figure.colorbar(mesh, ax=ax, label="density")
     ax.set(xlabel="x", ylabel="y", aspect="equal")
     return ax

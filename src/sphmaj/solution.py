@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 
 from sphmaj._arrays import Array
-from sphmaj._results import Result, Status
+from sphmaj._results import Report, Result, warn_unless_converged
+from sphmaj._units import Units
 from sphmaj.certificates.certificate import Certificate
+from sphmaj.solver.minima import Minima
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -18,7 +20,7 @@ class LocalOptimum(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Solution(Result):
+class Solution(Report):
     """The best point found on the sphere, and what is known about it."""
 
     x: Array
@@ -26,16 +28,6 @@ class Solution(Result):
     """The function at `x`."""
     residual: float
     """The length of the gradient's part along the sphere."""
-    status: Status
-    """Why the solver stopped: converged, max_iterations, stalled, max_time or interrupted."""
-    converged: bool
-    """Whether the residual met the tolerance. This says nothing about global optimality."""
-    iterations: int
-    """Steps taken from the winning start."""
-    hits: int = 1
-    """The number of starts that reached the best value."""
-    starts: int = 1
-    """The number of starts in all."""
     certificate: Certificate | None = None
     """A rigorous bound on the optimum, or None if none was computed."""
     optima: tuple[LocalOptimum, ...] = field(default=(), repr=False)
@@ -50,3 +42,19 @@ class MajorizationSolution(Solution):
     """The bound K that was used."""
     history: Array
     """The value at the start and after each step."""
+
+
+def as_solution(
+    minima: Minima, points: Array, units: Units, certificate: Certificate | None
+) -> Solution:
+    """``points`` are those of ``minima``, as the user is to see them."""
+    values, residual = list(map(units.value, minima.values)), units.slope(minima.residuals[0])
+    warn_unless_converged(minima.report.status, residual)
+    return Solution(
+        x=points[0],
+        value=values[0],
+        residual=residual,
+        certificate=certificate,
+        optima=tuple(map(LocalOptimum, points, values, minima.counts.tolist())),
+        **vars(minima.report),
+    )

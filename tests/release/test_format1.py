@@ -70,7 +70,7 @@ def assert_agrees(old, new):
         for pair in zip(old, new, strict=True):
             assert_agrees(*pair)
     else:
-        assert new == pytest.approx(old, rel=1e-5, abs=1e-5)
+        assert new == (pytest.approx(old, rel=1e-5, abs=1e-5) if isinstance(old, float) else old)
 
 
 @pytest.mark.parametrize("ending", [".json", ".npz"])

@@ -1,19 +1,15 @@
 """`best_rank1`: the main job."""
 
-from collections.abc import Sequence
 from typing import Any, Literal
 
-import numpy as np
-
-from rank1.approximation.bounds import check_provable, rank1_certificate
 from rank1.approximation.peak import PeakSearch, over_complex
 from rank1.approximation.result import Rank1Approximation, Rank1Term
+from rank1.certificates.statements import Rank1Weight
+from rank1.proofs import check_provable, methods_for
 from rank1.tensors.convert import as_storage
 from rank1.tensors.storage import Model
-from sphmaj._arrays import Array, leading_phases, restore_scale, row_norms
-from sphmaj._checks import Certify, Seed, certify_option, generator
-from sphmaj._results import warn_unless_converged
-from sphmaj._runtime import controls
+from sphmaj.core.calls import Certify, Seed, controls, read_options, warn_unless_converged
+from sphmaj.core.proving import prove
 
 
 def best_rank1(
@@ -53,6 +49,7 @@ def best_rank1(
 
     Examples
     --------
+    >>> import numpy as np
     >>> w_state = np.zeros((2, 2, 2))
     >>> w_state[0, 0, 1] = w_state[0, 1, 0] = w_state[1, 0, 0] = 3**-0.5
     >>> r = best_rank1(w_state)
@@ -60,57 +57,32 @@ def best_rank1(
     (0.666667, True)
     """
     with controls(max_time, progress):
-        certify = certify_option(certify)
+        options = read_options(starts, seed, certify, n_jobs)
         storage = as_storage("tensor", tensor, symmetric)
-        is_complex = over_complex(storage, field)
-        if certify is True:
-            check_provable(storage, is_complex)
-        search = PeakSearch(storage, storage.form, is_complex, generator(seed), n_jobs)
-        search.start(starts)
-        certificate = rank1_certificate(search, certify) if certify else None
+        statement = Rank1Weight(storage, over_complex(storage, field))
+        forms, certificate = statement.subject(), None
+        if options.certify is True:
+            check_provable(forms)
+        search = PeakSearch(storage, storage.form, statement.is_complex, options)
+        search.start()
+        if storage.may_form(options.certify):
+            certificate = prove(statement, forms, methods_for(forms, options.certify), search)
 
-    found = search.found
-    weights, factors, residuals = rank1_terms(search, found.points)
-    best = Model(weights[:1], [block[:1] for block in factors])
-    repeats = storage.order // len(factors)
+    (weights, factors), residuals = search.terms()
+    size = statement.units.size
     terms = tuple(
-        Rank1Term(restore_scale(weight, storage.exponent), tuple(vectors) * repeats, int(hits))
-        for weight, hits, *vectors in zip(weights, found.counts, *factors, strict=True)
+        Rank1Term(size(weight), storage.by_mode(vectors), int(hits))
+        for weight, hits, *vectors in zip(weights, search.best.counts, *factors, strict=True)
     )
-    residual = restore_scale(residuals[0], storage.exponent)
-    warn_unless_converged(found.status, residual)
+    best = Model(weights[:1], [block[:1] for block in factors])
+    warn_unless_converged(search.best.report.status, size(residuals[0]))
     return Rank1Approximation(
         weight=terms[0].weight,
-        vector=terms[0].factors[0] if search.symmetric else None,
+        vector=terms[0].factors[0] if len(factors) == 1 else None,
         factors=terms[0].factors,
         relative_error=storage.relative_error(best, best.weights),
-        residual=residual,
+        residual=size(residuals[0]),
         certificate=certificate,
         optima=terms,
-        **found.report(),
+        **vars(search.best.report),
     )
-
-
-def rank1_terms(search: PeakSearch, points: Array) -> tuple[Array, list[Array], Array]:
-    """Weights, factors with their signs fixed, and residuals, recomputed from the points."""
-    storage, vectors = search.storage, search.vectors(points)
-    power = storage.order // len(vectors)
-    values, gradients = search.form.value_and_gradient(np.hstack(vectors))
-    pairs = zip(storage.split(gradients / power), vectors, strict=True)
-    residuals = np.max([row_norms(g - values[:, None] * v.conj()) for g, v in pairs], axis=0)
-    # The weight is the inner product with the factors, so those are the conjugates.
-    weights, factors = tidy_terms(values, [block.conj() for block in vectors], storage.order)
-    return weights, factors, residuals
-
-
-def tidy_terms(weights: Array, factors: Sequence[Array], order: int) -> tuple[Array, list[Array]]:
-    """The same terms with real weights, positive if possible, and positive leading entries."""
-    power = order // len(factors)
-    phases = [leading_phases(block) for block in factors]
-    factors = [block * phase.conj() for block, phase in zip(factors, phases, strict=True)]
-    weights = weights * np.prod(phases, axis=0)[:, 0] ** power
-    is_complex = np.iscomplexobj(weights)
-    if is_complex or power % 2:  # move the weight's sign or phase into the last factor
-        turns = np.exp(1j * np.angle(weights) / power) if is_complex else 1 - 2 * (weights < 0)
-        factors[-1], weights = factors[-1] * turns[:, None], np.abs(weights)
-    return weights + 0.0, [block + 0.0 for block in factors]

@@ -1,35 +1,38 @@
-"""Complex vectors for a real solver: real and imaginary parts interleaved, as NumPy stores them."""
+"""Complex vectors for a real solver."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from sphmaj._arrays import Array, as_complex, as_real
+from sphmaj.core.numerics import Array, as_complex, as_real
+from sphmaj.core.solving import BaseObjective, Geometry, Wrapper
+
+_TILT = 0.01  # a real start would stay real, so each is moved this far
 
 
-class RealPart:
-    """The `Objective` Re F(z). Its maximum is that of |F|, since a phase can be moved into z."""
+class RealPart(Wrapper):
+    """Re F(z). Its maximum is that of |F|, since a phase can be moved into z."""
 
-    def __init__(self, form: Any) -> None:
-        self.form, self.dim, self.work = form, 2 * form.dim, 4 * form.work
-        self.invariant = hasattr(form, "overlap")  # a phase can pass from one mode to another
-
-    def single_precision(self) -> "RealPart":
-        if not hasattr(self.form, "single_precision"):
-            return self
-        return RealPart(self.form.single_precision())
+    def __init__(self, form: BaseObjective) -> None:
+        super().__init__(form)
+        self.geometry = Geometry(form.geometry.sizes, form.geometry.powers, is_complex=True)
+        several = len(form.geometry.sizes) > 1  # a phase can pass from one vector to another
+        self.traits = replace(form.traits, work=4 * form.traits.work, invariant=several)
 
     def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
-        values, gradients = self.form.value_and_gradient(as_complex(points))
-        return values.real, as_real(gradients.conj())
+        values, gradients = super().value_and_gradient(points)
+        return values.real, gradients
 
-    def informed_starts(self) -> Array:
-        points = self.form.informed_starts().astype(complex)
-        # A real start would stay real, so each is tilted a little.
-        noise = as_complex(np.random.default_rng(0).standard_normal((len(points), self.dim)))
-        return as_real(points + 0.01 * noise / np.sqrt(self.dim))
+    def push_forward(self, directions: Array) -> Array:
+        return as_complex(directions)
 
-    def overlap(self, block: Array, point: Array) -> Array:
-        if hasattr(self.form, "overlap"):
-            return self.form.overlap(as_complex(block), as_complex(point))
-        return np.abs(as_complex(block) @ as_complex(point).conj())
+    def pull_back(self, gradients: Array) -> Array:
+        return as_real(gradients.conj())
+
+    def outward(self, starts: Array) -> Array:
+        noise = self.geometry.random(len(starts), np.random.default_rng(0))
+        return self.geometry.retract(as_real(starts)) + _TILT * noise
+
+    def random_starts(self, count: int, rng: np.random.Generator) -> Array:
+        real, imaginary = np.split(self.inner.random_starts(2 * count, rng), 2)
+        return as_real(real + 1j * imaginary)

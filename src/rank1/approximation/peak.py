@@ -1,19 +1,19 @@
 """The search for the unit vectors at which a tensor's form is largest in size."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from rank1.approximation.complex_field import RealPart
 from rank1.tensors.dense import Dense
+from rank1.tensors.multilinear import MultilinearForm
 from rank1.tensors.packed import Packed
-from rank1.tensors.storage import Storage, SymmetricStorage
-from sphmaj._arrays import Array, as_complex, as_real, normalize_rows
-from sphmaj._checks import check_choice
-from sphmaj.solver.problem import Problem
-from sphmaj.solver.search import Searcher
+from rank1.tensors.storage import MATRIX_STARTS, MAX_DIRECT_SIZE, Model, Storage
+from sphmaj.core.calls import Options, check_choice
+from sphmaj.core.numerics import Array, leading_phases, row_norms
+from sphmaj.core.solving import BaseObjective, Problem, Search
 
-_MAX_DIRECT_SIZE = 2000
+_LONG_MODE, _LONG_RATIO = 1000, 10  # against all the other modes together
 
 
 def over_complex(storage: Storage, field: str | None) -> bool:
@@ -23,66 +23,80 @@ def over_complex(storage: Storage, field: str | None) -> bool:
     return storage.is_complex or field == "complex"
 
 
-class PeakSearch(Searcher):
-    """Searches ``form``, which takes the same vectors as the form of ``storage``."""
+class PeakSearch(Search):
+    """Searches ``form``, which takes the same vectors as the form of ``storage``.
+
+    A very long mode is searched in the span of its fibres.
+    """
 
     def __init__(
-        self,
-        storage: Storage,
-        form: Any,
-        is_complex: bool,
-        rng: np.random.Generator,
-        n_jobs: int | None,
+        self, storage: Storage, form: BaseObjective, is_complex: bool, options: Options
     ) -> None:
-        self.storage, self.form, self.is_complex = storage, form, is_complex
-        self.symmetric = isinstance(storage, SymmetricStorage)
-        # Only here can the sign not be moved into a vector, so that both must be searched.
-        self.signed = self.symmetric and storage.order % 2 == 0 and not is_complex
-        self.mode, self.searched = 0, storage
+        self.storage, self.form = storage, form
+        self.geometry = (RealPart(form) if is_complex else form).geometry
+        self.mode = int(np.argmax(storage.shape))
         self.basis: Array | None = None
         if isinstance(storage, Dense) and form is storage.form and storage.order > 2:
-            self._shorten(storage)
-        objective = form if self.basis is None else self.searched.form
-        objective = RealPart(objective) if is_complex else objective
-        problem = Problem(objective, sign=-1, radius=len(storage.sizes) ** 0.5)
-        super().__init__(problem, rng, both_signs=self.signed, n_jobs=n_jobs)
+            moved = np.moveaxis(storage.scaled, self.mode, 0)
+            if len(moved) > max(_LONG_MODE, _LONG_RATIO * moved[0].size):
+                self.basis, core = np.linalg.qr(moved.reshape(len(moved), -1))
+                form = MultilinearForm(
+                    np.moveaxis(core.reshape(-1, *moved.shape[1:]), 0, self.mode)
+                )
+        # Only here can the sign not be moved into a vector, so that both must be searched.
+        signed = not is_complex and not any(power % 2 for power in storage.powers)
+        problem = Problem(RealPart(form) if is_complex else form, sign=-1)
+        super().__init__(problem, options, both_signs=signed)
 
-    def _shorten(self, storage: Dense) -> None:
-        """A mode much longer than all the others together is searched in the span of its fibres."""
-        self.mode = int(np.argmax(storage.shape))
-        moved = np.moveaxis(storage.scaled, self.mode, 0)
-        if len(moved) > max(1000, 10 * moved[0].size):
-            self.basis, core = np.linalg.qr(moved.reshape(len(moved), -1))
-            self.searched = Dense(np.moveaxis(core.reshape(-1, *moved.shape[1:]), 0, self.mode))
-
-    def start(self, starts: int | None) -> None:
-        """Up to order 2 every local peak is the global one, so few starts will do."""
-        if self.storage.order > 2 or starts is not None:
-            self.run(None, starts)
+    def start(self) -> None:
+        if self.storage.order > 2 or self.options.starts is not None:
+            self.run(None, self.options.starts)
         elif self.form is self.storage.form and (vectors := _leading_vectors(self.storage)):
-            self.run(self.to_points([vector[None] for vector in vectors]), 1)
+            self.run(self.geometry.join([vector[None] for vector in vectors]), 1)
         else:
-            self.run(None, 8)
+            self.run(None, MATRIX_STARTS)
 
-    def to_points(self, vectors: list[Array]) -> Array:
+    def to_user(self, points: Array) -> Array:
+        vectors = self.problem.geometry.vectors(points)
         if self.basis is not None:
-            vectors = [v @ self.basis if i == self.mode else v for i, v in enumerate(vectors)]
-        points = normalize_rows(np.hstack([normalize_rows(block) for block in vectors]))
-        return as_real(points) if self.is_complex else points
+            vectors[self.mode] = vectors[self.mode] @ self.basis.conj().T
+        return self.geometry.join(vectors)
 
-    def vectors(self, points: Array) -> list[Array]:
-        """Unit vectors for each mode, in rows."""
-        parts = self.searched.split(as_complex(points) if self.is_complex else points)
+    def from_user(self, points: Array) -> Array:
+        vectors = self.geometry.vectors(points)
         if self.basis is not None:
-            parts[self.mode] = parts[self.mode] @ self.basis.conj().T
-        # Where the form vanishes nothing balances the modes, and a part may be zero.
-        first_axes = [np.eye(1, part.shape[1]) * ~part.any(axis=1, keepdims=True) for part in parts]
-        return [normalize_rows(part + axis) for part, axis in zip(parts, first_axes, strict=True)]
+            vectors[self.mode] = vectors[self.mode] @ self.basis
+        return self.geometry.join(vectors)
+
+    def terms(self, count: int | None = None) -> tuple[Model, Array]:
+        """The best terms, with their signs fixed, and their residuals; all recomputed."""
+        vectors = self.geometry.vectors(self.to_user(self.best.points[:count]))
+        values, gradients = self.form.value_and_gradient(np.hstack(vectors))
+        powers = self.storage.powers
+        parts = zip(self.form.geometry.split(gradients), powers, vectors, strict=True)
+        errors = [row_norms(g / power - values[:, None] * x.conj()) for g, power, x in parts]
+        # The weight is the inner product with the factors, so those are the conjugates.
+        return tidy(Model(values, [x.conj() for x in vectors]), powers), np.max(errors, axis=0)
+
+
+def tidy(model: Model, powers: Sequence[int]) -> Model:
+    """The same terms with real weights, positive if possible, and positive leading entries."""
+    phases = [leading_phases(block) for block in model.factors]
+    factors = [block * phase.conj() for block, phase in zip(model.factors, phases, strict=True)]
+    weights = model.weights * np.prod(list(map(np.power, phases, powers)), axis=0)[:, 0]
+    is_complex = np.iscomplexobj(weights)
+    if takers := [place for place, power in enumerate(powers) if is_complex or power % 2]:
+        last = takers[-1]  # the weight's sign or phase moves into this factor
+        turns = (
+            np.exp(1j * np.angle(weights) / powers[last]) if is_complex else 1 - 2 * (weights < 0)
+        )
+        factors[last], weights = factors[last] * turns[:, None], np.abs(weights)
+    return Model(weights + 0.0, [block + 0.0 for block in factors])
 
 
 def _leading_vectors(storage: Storage) -> list[Array]:
     """For a dense matrix of moderate size, the answer by LAPACK."""
-    if storage.order != 2 or min(storage.shape) > _MAX_DIRECT_SIZE:
+    if storage.order != 2 or min(storage.shape) > MAX_DIRECT_SIZE:
         return []
     if isinstance(storage, Packed) and not storage.is_complex:
         values, vectors = np.linalg.eigh(storage.form.matrix)

@@ -8,9 +8,8 @@ import numpy as np
 
 from rank1.tensors.dense import outer_sum
 from sphmaj import Certificate
-from sphmaj._arrays import Array
-from sphmaj._checks import check_size
-from sphmaj._results import Result, Status
+from sphmaj.core.calls import Report, Result, check_size
+from sphmaj.core.numerics import Array
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,7 +23,7 @@ class Rank1Term(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Rank1Approximation(Result):
+class Rank1Approximation(Report):
     """The tensor ``weight · factors[0] ⊗ … ⊗ factors[-1]``, and what is known about it."""
 
     weight: float
@@ -37,14 +36,6 @@ class Rank1Approximation(Result):
     """‖T - approximation‖ / ‖T‖. NaN for a factored tensor whose norm is too costly to compute."""
     residual: float
     """‖T x^(m-1) - weight·x‖; for a general tensor the largest such norm over the modes."""
-    status: Status
-    """Why the solver stopped: converged, max_iterations, stalled, max_time or interrupted."""
-    converged: bool
-    """Whether the residual met the tolerance. This says nothing about global optimality."""
-    iterations: int
-    hits: int
-    """The number of starts that reached the best weight."""
-    starts: int
     certificate: Certificate | None
     """An upper bound on the size of any rank-1 weight, or None if none was computed."""
     optima: tuple[Rank1Term, ...] = field(repr=False)

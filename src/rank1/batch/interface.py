@@ -10,15 +10,24 @@ from numpy.typing import ArrayLike
 
 from rank1.batch.solver import directions, find_peaks, start_count
 from rank1.batch.stack import Layout, Stack, read_metrics, read_stack
-from rank1.eigen.metric import SINGULAR, transform_dense, whiten
+from rank1.certificates.whitened import transform
+from rank1.eigen.metric import SINGULAR, whiten
 from rank1.tensors.kurtosis import CONVENTIONS
-from rank1.tensors.storage import dense_ranks
-from sphmaj._arrays import Array, chunks, fix_signs, normalize_rows, row_dots
-from sphmaj._checks import check_choice, whole_number
-from sphmaj._results import ConvergenceWarning, Result, warn
-from sphmaj._runtime import check_jobs, controls, progress_bar, spread, stop_reason
-from sphmaj.polynomial import monomials
-from sphmaj.polynomial.dense_form import kernel_shape
+from sphmaj.core.calls import (
+    ConvergenceWarning,
+    Result,
+    check_choice,
+    controls,
+    progress_bar,
+    read_options,
+    spread,
+    stop_reason,
+    warn,
+)
+from sphmaj.core.numerics import Array, chunks, fix_signs, monomials, normalize_rows, row_dots
+from sphmaj.core.solving import kernel_shape
+
+_CHUNK_ENTRIES = 4e6  # numbers held for the tensors that are solved together
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -96,9 +105,8 @@ def best_rank1(
     array([-3.,  2.,  0.])
     """
     with controls(max_time, progress):
-        fields, values, errors = _run(
-            read_stack(stack, order, packed, convention), None, 0, peaks, starts, n_jobs
-        )
+        tensors = read_stack(stack, order, packed, convention)
+        fields, values, errors = _run(tensors, None, 0, peaks, starts, n_jobs)
     return BatchApproximation(weight=values, relative_error=errors, **fields)
 
 
@@ -125,9 +133,8 @@ def extreme_eigenpair(
         check_choice("which", which, ("largest", "smallest"))
         tensors = read_stack(stack, order, packed, convention)
         metrics = None if metric is None else read_metrics(metric, tensors)
-        fields, values, _ = _run(
-            tensors, metrics, 1 if which == "largest" else -1, peaks, starts, n_jobs
-        )
+        sign = 1 if which == "largest" else -1
+        fields, values, _ = _run(tensors, metrics, sign, peaks, starts, n_jobs)
     return BatchEigenpair(value=values, **fields)
 
 
@@ -155,9 +162,8 @@ def maximum_kurtosis(
         kurtosis, metric=diffusion, convention=convention, peaks=peaks, **options
     )
     with np.errstate(invalid="ignore"):
-        squares = (
-            np.einsum("...ii", np.asarray(diffusion), dtype=float, casting="unsafe") / 3
-        ) ** 2
+        traces = np.einsum("...ii", np.asarray(diffusion), dtype=float, casting="unsafe")
+        squares = (traces / 3) ** 2
     listed = None if result.peak_values is None else result.peak_values * squares[..., None]
     return replace(result, value=result.value * squares, peak_values=listed)
 
@@ -170,18 +176,13 @@ def _run(
     starts: int | None,
     n_jobs: int | None,
 ) -> tuple[dict[str, Any], Array, Array]:
-    check_jobs(n_jobs)
-    starts = None if starts is None else whole_number("starts", starts)
-    question = _Question(
-        stack.layout, metrics.layout if metrics else None, sign, bool(peaks), starts
-    )
+    starts = read_options(starts, n_jobs=n_jobs).starts
+    question = _Question(stack.layout, metrics.layout if metrics else None, sign, peaks, starts)
     (order, dim, _), count = stack.layout, math.prod(stack.leading)
-    per_tensor = (starts or start_count(order, dim, peaks)) * (
-        math.prod(kernel_shape(order, dim)) + 4 * dim**2
-    )
-    parts = chunks(
-        count, int(4e6 // (per_tensor + 2 * len(directions(order, dim).points) + dim**order))
-    )
+    per_start = math.prod(kernel_shape(order, dim)) + 4 * dim**2
+    entries = (starts or start_count(order, dim, bool(peaks))) * per_start
+    entries += 2 * len(directions(order, dim).points) + dim**order
+    parts = chunks(count, int(_CHUNK_ENTRIES // entries))
 
     def tasks() -> Iterator[tuple[Any, ...]]:
         for part in parts:
@@ -228,13 +229,10 @@ def _solve_chunk(
         if question.metric_layout.order == 2:
             matrices = np.ldexp(metrics, shifts[:, None] % 2)[:, monomials.product_table(2, dim)]
             (whitening, definite), metrics = whiten(matrices), None
-            dense = packed[:, dense_ranks(order, dim)].reshape(count, *(dim,) * order)
             # Scaled to entries of at most 1, so that no power of it overflows.
             sizes = np.frexp(np.abs(whitening).max(axis=(1, 2)))[1]
             whitening = np.ldexp(whitening, -sizes[:, None, None])
-            packed = transform_dense(dense, whitening).reshape(count, -1)[
-                :, monomials.dense_positions(order, dim)
-            ]
+            packed = transform(packed, order, whitening)
             packed, rescaled, _ = Layout(order, dim, np.arange(packed.shape[1])).unpack(packed)
             exponents = exponents + rescaled + order * (sizes - shifts // 2)
         else:
@@ -258,10 +256,8 @@ def _solve_chunk(
             starts=question.starts,
         )
         width = None if question.peaks else 1
-        heights, points = (
-            np.where(np.isinf(found.heights), np.nan, found.heights)[:, :width],
-            found.points[:, :width],
-        )
+        heights = np.where(np.isinf(found.heights), np.nan, found.heights)[:, :width]
+        points = found.points[:, :width]
         status[live] = np.array(["stalled", "converged"], object)[found.converged[:, 0].astype(int)]
         if sign == 0:
             heights, errors[live] = _weights_and_errors(tensors, points, order)
@@ -270,10 +266,8 @@ def _solve_chunk(
             points = normalize_rows(points @ whitening[live].swapaxes(1, 2))
         if order % 2 == 0:
             points = np.where(np.isnan(points), np.nan, fix_signs(np.nan_to_num(points)))
-    values, vectors = (
-        np.full((count, heights.shape[1]), np.nan),
-        np.full((count, *points.shape[1:]), np.nan),
-    )
+    values = np.full((count, heights.shape[1]), np.nan)
+    vectors = np.full((count, *points.shape[1:]), np.nan)
     values[live], vectors[live] = heights, points
     values[zero, 0], vectors[zero, 0], status[zero] = 0, np.eye(dim)[0], "zero"
     return values, vectors, errors, status

@@ -1,41 +1,47 @@
-"""The maxima of many small forms, through the one descent loop: each row has its own tensor.
+"""The maxima of many small forms, through the one search: each row has its own tensor.
 
 One matrix product evaluates all tensors on a fixed set of directions. The best of those, kept some
 way apart, are the starts.
 """
 
+import copy
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from rank1.eigen.metric import Ratio
-from sphmaj._arrays import Array, normalize_rows, row_dots
-from sphmaj.certificates.relaxation import pair_ranks
-from sphmaj.polynomial import monomials
-from sphmaj.solver.descent import descend
-from sphmaj.solver.majorization import AdaptiveCurvature
-from sphmaj.solver.newton import is_converged
-from sphmaj.solver.polish import newton
-from sphmaj.solver.problem import Problem
+from rank1.eigen.objectives import Ratio
+from sphmaj.core.checking import weighted_monomials
+from sphmaj.core.numerics import Array, monomials, row_dots
+from sphmaj.core.solving import BaseObjective, Geometry, Problem, Traits, polish, scan
+
+_SPIRAL_REACH = 2.7  # the covering radius of a Fibonacci spiral, times the root of its count
+_MANY_DIRECTIONS = 1500  # in more than 3 dimensions, where no grid is fine
+_SPACING = 1.2  # between starts, over the order: about the width of a peak
+_SINGLE_ROUNDING = 1e-6  # of the heights, which are compared in float32
+_FLAT_STARTS = 5  # for each start by its height, those by their slope
+_ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-5, 200
+_CONTENDING, _CONTENDERS = 1e-4, 4  # rough ends this near the best could be the best
 
 
-class StackedForms:
-    """An `Objective` whose k-th point is evaluated in the k-th tensor."""
-
-    scale = 0.5
+class StackedForms(BaseObjective):
+    """Its k-th point is evaluated in the k-th tensor."""
 
     def __init__(self, matrices: Array, order: int, dim: int) -> None:
-        self.matrices, self.order, self.dim = matrices, order, dim
-        self.work, self.pairs = float(matrices[:1].size), monomials.product_table(2, dim)
+        self.matrices, self.order = matrices, order
+        self.pairs = monomials.product_table(2, dim)
+        self.geometry = Geometry([dim], [order])
+        self.traits = Traits(work=matrices[:1].size, scale=0.5, dense_hessian=True)
 
     @classmethod
     def of(cls, packed: Array, order: int, dim: int) -> "StackedForms":
         places, counts = _kernel_tables(order, dim)
         return cls(packed[:, places] * counts, order, dim)
 
-    def for_rows(self, rows: Array) -> "StackedForms":
-        return StackedForms(self.matrices[rows], self.order, self.dim)
+    def for_rows(self, rows: Array) -> Self:
+        changed = copy.copy(self)
+        changed.matrices = self.matrices[rows]
+        return changed
 
     def hessian(self, points: Array) -> Array:
         if self.order == 1:
@@ -51,18 +57,11 @@ class StackedForms:
         return row_dots(gradients, points) / self.order, gradients
 
 
-class _StackedRatio(Ratio):
-    scale = 0.5
-
-    def for_rows(self, rows: Array) -> "_StackedRatio":
-        return _StackedRatio(self.top.for_rows(rows), self.bottom.for_rows(rows))
-
-
 @lru_cache(maxsize=8)
 def _kernel_tables(order: int, dim: int) -> tuple[Array, Array]:
     rest = max(order - 2, 0)
-    places = pair_ranks(monomials.tuples(order - rest, dim), monomials.tuples(rest, dim), dim)
-    return places, monomials.multiplicities(rest, dim)
+    rows, columns = monomials.tuples(order - rest, dim), monomials.tuples(rest, dim)
+    return monomials.pair_ranks(rows, columns, dim), monomials.multiplicities(rest, dim)
 
 
 class _Directions(NamedTuple):
@@ -73,7 +72,7 @@ class _Directions(NamedTuple):
 
 @lru_cache(maxsize=8)
 def directions(order: int, dim: int) -> _Directions:
-    count = {1: 1, 2: 8 * order, 3: max(25 * order**2, 200)}.get(dim, 1500)
+    count = {1: 1, 2: 8 * order, 3: max(25 * order**2, 200)}.get(dim, _MANY_DIRECTIONS)
     turns = np.arange(count) + 0.5
     if dim == 2:
         points = np.column_stack([np.cos(np.pi * turns / count), np.sin(np.pi * turns / count)])
@@ -81,18 +80,13 @@ def directions(order: int, dim: int) -> _Directions:
         around = np.sqrt(1 - (turns / count) ** 2) * np.exp(1j * np.pi * (1 + 5**0.5) * turns)
         points = np.column_stack([around.real, around.imag, turns / count])
     else:
-        points = normalize_rows(
-            np.vstack([np.eye(dim), np.random.default_rng(0).standard_normal((count, dim))])
-        )
-    reach = {2: np.pi / (2 * count), 3: 2.7 / np.sqrt(count)}.get(dim, np.pi / 2)
-    powers = (
-        monomials.evaluate(points.T.copy(), order) * monomials.multiplicities(order, dim)[:, None]
-    )
-    return _Directions(points, powers, reach)
+        points = np.vstack([np.eye(dim), Geometry([dim]).random(count, np.random.default_rng(0))])
+    reach = {2: np.pi / (2 * count), 3: _SPIRAL_REACH / np.sqrt(count)}.get(dim, np.pi / 2)
+    return _Directions(points, weighted_monomials(points, order).T.copy(), reach)
 
 
 def start_count(order: int, dim: int, every: bool) -> int:
-    return max(8, dim * dim * order // 3) * (6 if every else 1)
+    return max(8, dim * dim * order // 3) * (1 + _FLAT_STARTS * every)
 
 
 class Peaks(NamedTuple):
@@ -125,47 +119,32 @@ def find_peaks(
         # On a great circle T is a trigonometric polynomial, so Bernstein's inequality limits how
         # far the best direction can lie below the peak.
         floor = heights.max(axis=1) - drop / (1 - drop) * np.abs(values).max(axis=1)
-    spacing = 1.2 / max(order, 3)
-    limit = starts or start_count(order, dim, False)
-    owners, places, chosen = _spread_out(
-        heights.astype(np.float32), floor - 1e-6, grid.points, spacing, even, limit
-    )
+    spacing, limit = _SPACING / max(order, 3), starts or start_count(order, dim, False)
+    floor -= _SINGLE_ROUNDING
+    picks = _spread_out(heights.astype(np.float32), floor, grid.points, spacing, even, limit)
     if every:  # a low or shallow peak shows by its small slope, not by its height
         flatness = -np.tile(_slopes(packed, metrics, values, order, grid.points), 1 + two_sided)
-        more = _spread_out(flatness, floor, grid.points, spacing / 3, even, 5 * limit)
-        owners, places, chosen = map(
-            np.append, (owners, places, chosen), (more[0], limit + more[1], more[2])
-        )
-    flipped, points = (
-        np.where(chosen < len(grid.points), 1.0, -1.0),
-        grid.points[chosen % len(grid.points)],
-    )
-    signs, points = (
-        (-flipped, points) if even else (-np.ones(len(owners)), points * flipped[:, None])
-    )
+        picks += _spread_out(flatness, floor, grid.points, spacing / 3, even, _FLAT_STARTS * limit)
+    owners, chosen = np.hstack(picks)
+    flipped = np.where(chosen < len(grid.points), 1.0, -1.0)
+    points = grid.points[chosen % len(grid.points)] * (1 if even else flipped[:, None])
 
-    objective: Any = StackedForms.of(packed, order, dim)
+    objective: BaseObjective = StackedForms.of(packed, order, dim)
     if metrics is not None:
-        objective = _StackedRatio(objective, StackedForms.of(metrics, order, dim))
-
-    def problem() -> Problem:
-        return Problem(objective.for_rows(owners)).replace(signs=signs)
-
-    def leaders(points: Array, values: Array, angle: float) -> tuple[Array, Array]:
-        table = np.full((len(packed), places.max() + 1), -1)
-        table[owners, places] = np.arange(len(owners))
-        return _distinct(table, points, -values, even, angle, None if every else 1e-4)
-
+        objective = Ratio(objective, StackedForms.of(metrics, order, dim))
+    problem = Problem(objective.for_rows(owners), -flipped if even else -1)
+    ranking, most = np.argsort(owners, kind="stable"), len(picks)
     if every or dim > 3 or metrics is not None:  # too many starts to give each its Newton steps
-        end = descend(problem(), points, AdaptiveCurvature(1e-5), 200).end
-        kept, places = leaders(end.points, end.values, 0.01)
-        owners, signs, points = owners[kept], signs[kept], end.points[kept]
-    end = newton(problem(), points).end
-    kept, places = leaders(end.points, end.values, 1e-3)
-    shape = (len(packed), places.max() + 1)
+        points, ends, *_ = scan(problem, points, _ROUGH_TOLERANCE, _ROUGH_STEPS)
+        ranking = np.lexsort((ends, owners))
+        if not every:
+            lowest = ends[ranking[np.searchsorted(owners[ranking], owners)]]
+            ranking, most = ranking[(ends <= lowest + _CONTENDING)[ranking]], _CONTENDERS
+    basins, descent, (kept, _, ranks) = polish(problem, points, ranking, most, owners=owners)
+    end, shape = descent.end.take(kept), (len(packed), ranks.max() + 1)
     peaks = Peaks(np.full(shape, -np.inf), np.full((*shape, dim), np.nan), np.zeros(shape, bool))
-    for table, column in zip(peaks, (-end.values, end.points, is_converged(end)), strict=True):
-        table[owners[kept], places] = column[kept]
+    for table, column in zip(peaks, (-end.values, end.points, end.is_converged()), strict=True):
+        table[owners[basins.leaders[kept]], ranks] = column
     return peaks
 
 
@@ -173,12 +152,8 @@ def _slopes(
     packed: Array, metrics: Array | None, values: Array, order: int, points: Array
 ) -> Array:
     """The squared length of the gradient along the sphere, for each tensor and direction."""
-    dim = points.shape[1]
-    powers = (
-        monomials.evaluate(points.T.copy(), order - 1)
-        * monomials.multiplicities(order - 1, dim)[:, None]
-    )
-    table = monomials.product_table(order, dim)
+    powers = weighted_monomials(points, order - 1).T
+    table = monomials.product_table(order, points.shape[1])
     right = points.T if metrics is None else metrics[:, table] @ powers
     slopes = packed[:, table] @ powers - values[:, None] * right
     return (slopes**2).sum(axis=1) / (right**2).sum(axis=-2)
@@ -186,39 +161,20 @@ def _slopes(
 
 def _spread_out(
     heights: Array, floor: Array, points: Array, spacing: float, even: bool, limit: int
-) -> tuple[Array, Array, Array]:
-    """Pick the highest direction, rule out its neighbours, repeat: (tensor, turn, direction)."""
+) -> list[Array]:
+    """Pick the highest direction, rule out its neighbours, repeat: (tensors, directions)."""
     cosines, near = points @ points.T, np.cos(spacing)
     close = np.abs(cosines) > near
     if heights.shape[1] > len(points):
         same, opposite = (close, close & False) if even else (cosines > near, cosines < -near)
         close = np.block([[same, opposite], [opposite, same]])
     owners, picks = np.arange(len(heights)), []
-    for turn in range(limit):
+    for _ in range(limit):
         best = heights.argmax(axis=1)
         alive = heights[np.arange(len(best)), best] > floor[owners]
         if not alive.any():
             break
         owners, best, heights = owners[alive], best[alive], heights[alive]
-        picks.append((owners, np.full(len(best), turn), best))
+        picks.append(np.array([owners, best]))
         heights[close[best]] = -np.inf
-    return tuple(map(np.concatenate, zip(*picks, strict=True)))  # type: ignore[return-value]
-
-
-def _distinct(
-    table: Array, points: Array, heights: Array, even: bool, angle: float, within: float | None
-) -> tuple[Array, Array]:
-    """``table`` lists each tensor's rows. Returns those of its distinct peaks, and their ranks."""
-    scores, every = np.where(table >= 0, heights[table], -np.inf), np.arange(len(table))
-    floor = np.full(len(table), -np.inf) if within is None else scores.max(axis=1) - within
-    kept, ranks, own = [], [], points[table]
-    for rank in range(table.shape[1] if within is None else 4):
-        best = scores.argmax(axis=1)
-        alive = scores[every, best] > floor
-        if not alive.any():
-            break
-        kept.append(table[every, best][alive])
-        ranks.append(np.full(alive.sum(), rank))
-        cosines = row_dots(own, own[every, best][:, None])
-        scores[(np.abs(cosines) if even else cosines) > np.cos(angle)] = -np.inf
-    return np.concatenate(kept), np.concatenate(ranks)
+    return picks

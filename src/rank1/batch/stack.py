@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rank1.tensors.kurtosis import packed_columns
-from rank1.tensors.storage import dense_ranks
-from sphmaj._arrays import Array
-from sphmaj._checks import numeric_array, symmetry_tolerance, whole_number
-from sphmaj.polynomial import monomials
+from sphmaj.core.calls import numeric_array, symmetry_tolerance, whole_number
+from sphmaj.core.numerics import Array, monomials
 
 MAX_ENTRIES = 200_000  # of one tensor, dense
 
@@ -21,10 +19,8 @@ class Layout(NamedTuple):
 
     def unpack(self, rows: Array) -> tuple[Array, Array, Array]:
         """Packed entries scaled to about 1, their exponents, and for each a fault or ""."""
-        data, faults = (
-            np.array(rows, dtype=float).reshape(len(rows), -1),
-            np.full(len(rows), "", object),
-        )
+        data = np.array(rows, dtype=float).reshape(len(rows), -1)
+        faults = np.full(len(rows), "", object)
         finite = np.isfinite(data).all(axis=1)
         data[~finite], faults[~finite] = 0, "not_finite"
         exponents = np.frexp(np.abs(data).max(axis=1))[1]
@@ -32,8 +28,8 @@ class Layout(NamedTuple):
         if self.columns is not None:
             return data[:, self.columns], exponents, faults
         packed = data[:, monomials.dense_positions(self.order, self.dim)]
-        errors = np.abs(data - packed[:, dense_ranks(self.order, self.dim)]).max(axis=1)
-        faults[errors > symmetry_tolerance(rows.dtype)] = "not_symmetric"
+        errors = np.abs(data - packed[:, monomials.dense_ranks(self.order, self.dim)])
+        faults[errors.max(axis=1) > symmetry_tolerance(rows.dtype)] = "not_symmetric"
         return packed, exponents, faults
 
 

@@ -14,7 +14,7 @@ from rank1.io.files import replacing
 from rank1.io.numpy_files import FORMAT_VERSION
 from rank1.io.saving import FORMATS, suffix
 from rank1.io.spreadsheet import write_csv
-from sphmaj._arrays import Array
+from sphmaj.core.numerics import Array
 
 _LARGE_FIELDS = ("witness", "gram")
 _MOST_SHOWN = 12

@@ -10,7 +10,7 @@ from rank1.cli.arguments import parse_arguments
 from rank1.cli.commands import COMMANDS
 from rank1.cli.picture import check_picture_name, save_picture
 from rank1.cli.report import as_json, as_text, check_output_name, save_result
-from sphmaj._runtime import stop_on_interrupt
+from sphmaj.core.calls import stop_on_interrupt
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 

@@ -20,8 +20,8 @@ from rank1.eigen.roots import (
     without_repeats,
 )
 from rank1.eigen.systems import System
-from sphmaj._arrays import Array, chunks, fix_signs, normalize_rows, row_dots, row_norms
-from sphmaj.solver.newton_model import tangent_spectrum
+from sphmaj.core.numerics import Array, chunks, fix_signs, normalize_rows, row_dots, row_norms
+from sphmaj.core.solving import Geometry
 
 _SOLVED = 2e-14  # the residual at which a singular point counts as a root
 _SAME_VALUE = 2e-13  # against the tensor's norm
@@ -124,7 +124,8 @@ def _types(system: System, points: Array, singular: bool = False) -> Array:
     if system.order % 2:  # of x and -x, the one with λ ≥ 0 (Z) or with Σx^m > 0 (H) is meant
         side = values if system.metric is None else row_dots(sides.right, points)
         hessians = hessians * np.where(side < 0, -1, 1)[:, None, None]
-    curvatures = tangent_spectrum(hessians, normalize_rows(sides.right), np.zeros(len(points)))[0]
+    bases = Geometry([system.dim]).tangent_bases(normalize_rows(sides.right))
+    curvatures = np.linalg.eigvalsh(bases.swapaxes(1, 2) @ hessians @ bases)
     flat = singular & (np.abs(curvatures).min(axis=1) < 1e-6 * (1 + np.abs(values)))
     conditions = [flat, curvatures[:, -1] < 0, curvatures[:, 0] > 0]
     return np.select(conditions, ["degenerate", "maximum", "minimum"], "saddle")

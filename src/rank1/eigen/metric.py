@@ -1,4 +1,4 @@
-"""The right-hand side of an eigenproblem, and the objectives that it leads to."""
+"""The right-hand side of an eigenproblem."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +9,9 @@ from rank1.tensors.convert import real_symmetric
 from rank1.tensors.packed import Packed
 from rank1.tensors.sparse import SparseSymmetric
 from rank1.tensors.storage import SymmetricStorage
-from sphmaj._arrays import EPS, Array, normalize_rows, row_dots, shift_exponent
-from sphmaj._checks import check_choice
-from sphmaj.polynomial import monomials
-from sphmaj.solver.polish import Found
-from sphmaj.solver.problem import Problem
-from sphmaj.solver.search import search
+from sphmaj.core.calls import check_choice, read_options
+from sphmaj.core.numerics import EPS, Array, normalize_rows, row_dots, shift_exponent
+from sphmaj.core.solving import Minima, Problem, Search
 
 # A metric whose smallest value on the sphere is below this fraction of its size is singular.
 SINGULAR = 1e-13
@@ -38,11 +35,19 @@ class MatrixMetric:
             raise ValueError(f"metric is not positive definite: it has the eigenvalue {lowest:.3g}")
         return cls(matrix, half, whitening[0])
 
+    @property
+    def storage(self) -> Packed:
+        """D, in the units of ``matrix``."""
+        storage = Packed(self.matrix[np.triu_indices(len(self.matrix))], 2, len(self.matrix))
+        storage.values = shift_exponent(storage.values, 2 * self.half_exponent)
+        storage.exponent = 2 * self.half_exponent
+        return storage
+
 
 @dataclass(frozen=True, eq=False)
 class TensorMetric:
     storage: SymmetricStorage
-    lowest: Found | None  # its minimum on the sphere; None for Σ x^m, where that is known
+    lowest: Minima | None  # its minimum on the sphere; None for Σ x^m, where that is known
 
 
 Metric = MatrixMetric | TensorMetric | None
@@ -80,7 +85,7 @@ def read_metric(storage: SymmetricStorage, kind: str, metric: Any) -> Metric:
         return MatrixMetric.of(other.dense())
     if order % 2:
         raise ValueError("metric is not positive definite: no tensor of odd order is; use a matrix")
-    lowest = search(Problem(other.form), np.random.default_rng(0))
+    lowest = Search(Problem(other.form), read_options()).run()
     if lowest.values[0] <= SINGULAR:
         value = np.ldexp(lowest.values[0], other.exponent)
         point = np.array2string(lowest.points[0], precision=4, threshold=8)
@@ -95,58 +100,11 @@ def as_matrix_metric(metric: TensorMetric) -> MatrixMetric | None:
     matrix = gradients * values[:, None] ** (2 / order - 1) / order
     points = normalize_rows(np.random.default_rng(0).standard_normal((200, dim)))
     wanted = form.value_and_gradient(points)[0]
-    if (
-        np.abs(row_dots(points @ matrix, points) ** (order // 2) - wanted).max()
-        > 1e-14 * wanted.max()
-    ):
+    errors = row_dots(points @ matrix, points) ** (order // 2) - wanted
+    if np.abs(errors).max() > 1e-14 * wanted.max():
         return None
     whole, part = divmod(2 * metric.storage.exponent, order)
     return MatrixMetric.of((matrix + matrix.T) / 2 * 2 ** (part / order), whole)
-
-
-def transform_dense(stack: Array, matrices: Array) -> Array:
-    """The tensors of y ↦ T(Wy), for a stack of dense T and of W."""
-    count, dim = len(stack), stack.shape[1]
-    order = stack.ndim - 1
-    for _ in range(order):  # each pass turns the first index and moves it to the end
-        stack = stack.reshape(count, dim, -1).swapaxes(1, 2) @ matrices
-    return stack.reshape(count, *(matrices.shape[-1],) * order)
-
-
-def transformed(array: Array, matrix: Array) -> Packed:
-    order, dim = array.ndim, matrix.shape[1]
-    dense = transform_dense(array[None], matrix).ravel()
-    return Packed(dense[monomials.dense_positions(order, dim)], order, dim)
-
-
-class LinearChange:
-    """The `Objective` y ↦ f(Wy)."""
-
-    def __init__(self, form: Any, matrix: Array) -> None:
-        self.form, self.matrix = form, matrix
-        self.dim, self.even, self.work = form.dim, form.even, form.work + form.dim**2 / 20
-
-    def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
-        values, gradients = self.form.value_and_gradient(points @ self.matrix.T)
-        return values, gradients @ self.matrix
-
-
-class Ratio:
-    """The `Objective` T(x) / B(x), whose stationary points are the generalized eigenvectors."""
-
-    even = True
-
-    def __init__(self, top: Any, bottom: Any) -> None:
-        self.top, self.bottom = top, bottom
-        self.dim, self.work = top.dim, top.work + bottom.work
-
-    def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
-        (top, up), (bottom, down) = (f.value_and_gradient(points) for f in (self.top, self.bottom))
-        values = top / bottom
-        return values, (up - values[:, None] * down) / bottom[:, None]
-
-    def informed_starts(self) -> Array:
-        return self.top.informed_starts()
 
 
 def value_exponent(storage: SymmetricStorage, metric: Metric) -> int:

@@ -1,69 +1,89 @@
 """The largest H-eigenpair of a nonnegative symmetric tensor.
 
-For any positive x the largest of the ratios (T x^(m-1))_i / x_i^(m-1) bounds every H-eigenvalue
-from above (Collatz–Wielandt), and T(x) / Σx^m bounds the largest from below. The solver works on
-u = x^(m/2), which lies on the unit sphere. A reducible tensor falls into connected parts, and
-all are solved at once, as a sum of one ratio for each.
+It is the maximum of T(x) / Σx^m over x ≥ 0. The solver works on u = x^(m/2), which lies on the unit
+sphere. A reducible tensor falls into connected parts, and all are solved at once, as a sum of one
+ratio for each. At the solution the Collatz–Wielandt ratios (T x^(m-1))_i / x_i^(m-1) are all equal.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from rank1.certificates.collatz_wielandt import CollatzWielandt, SpectralRadius
 from rank1.eigen.result import Eigenpair
 from rank1.tensors.storage import SymmetricStorage
-from sphmaj import Certificate
-from sphmaj._arrays import EPS, Array, normalize_rows, restore_scale
-from sphmaj._results import Status, warn_unless_converged
-from sphmaj._runtime import progress_bar, stop_reason
-from sphmaj.certificates.certificate import make_certificate
-from sphmaj.solver.descent import Block, Rule, counting, descend
-from sphmaj.solver.newton import TOLERANCE, RegularizedNewton
-from sphmaj.solver.problem import Problem
+from sphmaj.core.calls import Status, stop_reason, warn_unless_converged
+from sphmaj.core.checking import Witness, issue
+from sphmaj.core.numerics import Array, Operator, normalize_rows
+from sphmaj.core.solving import (
+    TOLERANCE,
+    BaseObjective,
+    Block,
+    Geometry,
+    Problem,
+    RegularizedNewton,
+    Stage,
+    Traits,
+)
 
 _FLOOR = 1e-110  # of u; it keeps x^m, and so every product, clear of underflow
-_TIED = 1e-11
+_ABOVE_FLOOR = 1e10 * _FLOOR
+_TIED = 1e-11  # parts whose values agree this well share the eigenvector
+_CLOSED, _NEARLY_CLOSED = 1e-13, 1e-10  # relative widths of the bracket
+_SHIFT = 0.25  # of the value; it makes the power step converge on a periodic tensor too
+# Where the spectral gap is small the power step crawls, so Newton's method takes turns with it.
+_FIRST_STEPS, _TURNS, _LAST_STEPS = 300, [(100, 1000), (200, 5000)], 1000
 
 
-class _SumOfRatios:
-    """The `Objective` -Σ T(x_c) / |u_c|² over the parts c, for a block of one point."""
+class _State(NamedTuple):
+    u: Array
+    x: Array
+    ratios: Array
+    masses: Array  # of each index's part
+    values: Array  # likewise
 
-    scale = 0.5
+
+class SumOfRatios(BaseObjective):
+    """-Σ T(x_c) / |u_c|² over the parts c."""
 
     def __init__(self, storage: SymmetricStorage) -> None:
-        self.form, self.order, self.dim = storage.form, storage.order, storage.dim
-        self.labels, self.work = storage.connections, self.form.work + 30 * self.dim
+        self.form, self.order, self.labels = storage.form, storage.order, storage.connections
+        self.geometry = Geometry([storage.dim])
+        self.traits = Traits(work=self.form.traits.work + 30 * storage.dim, scale=0.5)
+        self._latest: tuple[Array, _State] | None = None
 
-    def by_part(self, values: Array) -> Array:
-        """For each index, the sum of ``values`` over its part."""
-        return np.bincount(self.labels, values)[self.labels]
+    def by_part(self, block: Array) -> Array:
+        """For each index, the sum over its part."""
+        return np.array([np.bincount(self.labels, row)[self.labels] for row in block])
 
-    def state(self, point: Array) -> tuple[Array, Array, Array, Array, Array]:
-        """u, x, the Collatz–Wielandt ratios, and each index's part's mass and value."""
-        u = np.maximum(np.abs(point), _FLOOR)
-        x = u ** (2 / self.order)
-        ratios = self.form.value_and_gradient(x[None])[1][0] * x / (self.order * u * u)
-        masses = self.by_part(u * u)
-        return u, x, ratios, masses, self.by_part(ratios * u * u) / masses
+    def state(self, points: Array) -> _State:
+        """The last one is kept, since a step asks again for the points just evaluated."""
+        if self._latest is None or not np.array_equal(self._latest[0], points):
+            u = np.maximum(np.abs(points), _FLOOR)
+            x = u ** (2 / self.order)
+            ratios = self.form.value_and_gradient(x)[1] * x / (self.order * u * u)
+            masses = self.by_part(u * u)
+            values = self.by_part(ratios * u * u) / masses
+            self._latest = points.copy(), _State(u, x, ratios, masses, values)
+        return self._latest[1]
 
     def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
-        self.latest = u, _, ratios, masses, values = self.state(points[0])
-        gradient = 2 * (values - ratios) * np.copysign(u, points) / masses
-        return -np.sum(values * u * u / masses, keepdims=True), gradient
+        u, _, ratios, masses, values = self.state(points)
+        gradients = 2 * (values - ratios) * np.copysign(u, points) / masses
+        return -np.sum(values * u * u / masses, axis=1), gradients
 
-    def hessian_operator(self, points: Array) -> Callable[[Array], Array]:
-        u, x, ratios, masses, values = self.state(points[0])
-        inner, signs = Problem(self.form).hessian_operator(x[None]), np.copysign(1, points[0])
-        power = 2 / self.order
-        slope, gradient = power * x / u, 2 * (ratios - values) * u / masses
+    def hessian_operator(self, points: Array) -> Operator:
+        u, x, ratios, masses, values = self.state(points)
+        inner, signs, power = self.form.hessian_operator(x), np.copysign(1, points), 2 / self.order
+        slope = power * x / u
+        gradient = 2 * (ratios - values) * u / masses
         diagonal = 2 * (power - 1) * ratios - 2 * values
 
         def multiply(directions: Array) -> Array:
-            d = directions[0] * signs
-            image = slope * inner((slope * d)[None])[0] + diagonal * d
+            d = directions * signs
+            image = slope * inner(slope * d) + diagonal * d
             image -= 2 * u * self.by_part(gradient * d) + 2 * gradient * self.by_part(u * d)
-            return -(signs * image / masses)[None]
+            return -signs * image / masses
 
         return multiply
 
@@ -72,100 +92,66 @@ class _PowerStep:
     """The power step of Ng, Qi & Zhou (2009), with a shift. By the inequality of the means it
     majorizes, and it keeps the relative accuracy in tiny entries that the bracket needs."""
 
-    def __init__(self, objective: _SumOfRatios) -> None:
+    def __init__(self, objective: SumOfRatios) -> None:
         self.objective = objective
 
-    def begin(self, block: Block) -> None:
-        self.shares = self.objective.by_part(np.ones(self.objective.dim))
+    def begin(self, problem: Problem, block: Block) -> None:
+        self.shares = self.objective.by_part(np.ones_like(block.points))
 
     def propose(self, problem: Problem, block: Block) -> tuple[Array, Array]:
         objective = self.objective
-        u, _, ratios, _, values = objective.latest  # every step is accepted, so this is current
+        u, _, ratios, _, values = objective.state(block.points)
         top = values.max()
         # The lower ratios show whether the small entries are right as well.
-        leading = (values >= top * (1 - _TIED)) & (u > 1e10 * _FLOOR)
-        self.closed = ratios.max() <= top * (1 + 1e-13) and ratios[leading].min() >= top * (
-            1 - 1e-10
-        )
-        growth = (ratios + values / 4 + 1e-100) / (values + 1e-100)
+        lowest = ratios[(values >= top * (1 - _TIED)) & (u > _ABOVE_FLOOR)].min()
+        closed = ratios.max() <= top * (1 + _CLOSED) and lowest >= top * (1 - _NEARLY_CLOSED)
+        growth = (ratios + _SHIFT * values + _FLOOR) / (values + _FLOOR)
         u = u * growth ** (objective.order / (2 * objective.order - 2))
-        return (u * np.sqrt(self.shares / objective.by_part(u * u)))[None], np.array([self.closed])
+        return u * np.sqrt(self.shares / objective.by_part(u * u)), np.array([closed])
 
     def judge(self, block: Block, trial: Block) -> Array:
         return np.ones(1, bool)
 
 
-@dataclass(frozen=True, eq=False)
-class CollatzWielandt:
-    storage: SymmetricStorage
-    vector: Array
+def _solve(objective: SumOfRatios) -> tuple[_State, int]:
+    problem, power = Problem(objective), _PowerStep(objective)
+    descents = [Stage(power, _FIRST_STEPS).run(problem, np.ones((1, objective.dim)))]
 
-    def supports(self, certificate: Certificate) -> bool:
-        storage, x = self.storage, self.vector
-        if not (storage.is_nonnegative and (x ** (storage.order - 1) > 1e-290).all()):
-            return False
-        ratios = (
-            storage.form.value_and_gradient(x[None])[1][0]
-            / storage.order
-            / x ** (storage.order - 1)
-        )
-        bound = np.ldexp(ratios.max(), storage.exponent)
-        return certificate.sense == "max" and bool(certificate.bound >= bound)
+    def go_on(stage: Stage) -> None:
+        descents.append(stage.run(problem, descents[-1].end.points))
+
+    for newton_steps, power_steps in _TURNS:
+        state = objective.state(descents[-1].end.points)
+        if state.ratios.max() <= state.values.max() * (1 + _NEARLY_CLOSED) or stop_reason():
+            break
+        go_on(Stage(RegularizedNewton(escape=False), newton_steps))
+        go_on(Stage(power, power_steps))
+    if not descents[-1].finished[0]:
+        go_on(Stage(power, _LAST_STEPS))
+    return objective.state(descents[-1].end.points), sum(int(d.iterations[0]) for d in descents)
 
 
 def perron_pair(storage: SymmetricStorage, certify: bool) -> Eigenpair:
-    objective, order = _SumOfRatios(storage), storage.order
-    problem, power = Problem(objective), _PowerStep(objective)
-    point, iterations = np.ones((1, storage.dim)), 0
-    # Where the spectral gap is small the power step crawls, and Newton's method takes over.
-    newton = RegularizedNewton(escape=False)
-    stages: list[tuple[Rule, int]] = [
-        (power, 300),
-        (newton, 100),
-        (power, 1000),
-        (newton, 200),
-        (power, 5000),
-    ]
-    for rule, limit in stages:
-        with progress_bar("steps") as advance:
-            descent = descend(problem, point, rule, limit, counting(advance))
-        point, iterations = descent.end.points, iterations + int(descent.iterations[0])
-        _, x, ratios, masses, values = objective.state(point[0])
-        if rule is power and (ratios.max() <= values.max() * (1 + 1e-10) or stop_reason()):
-            break
-    if not power.closed:
-        point = descend(problem, point, power, 1000).end.points
-        _, x, ratios, masses, values = objective.state(point[0])
-
+    (_, x, _, masses, values), iterations = _solve(SumOfRatios(storage))
     # Parts that tie for the largest value get the same Σx^m; the others get zero.
-    value, leading = float(values.max()), values >= values.max() * (1 - _TIED)
-    vector = normalize_rows(np.where(leading, x / masses ** (1 / order), 0))
-    left = storage.form.value_and_gradient(vector[None])[1][0] / order
-    error = float(np.linalg.norm(left - value * vector ** (order - 1)))
+    value, order = float(values.max()), storage.order
+    vectors = normalize_rows(np.where(values >= value * (1 - _TIED), x / masses ** (1 / order), 0))
+    left = storage.form.value_and_gradient(vectors)[1] / order
+    error = float(np.linalg.norm(left - value * vectors ** (order - 1)))
     converged = bool(error <= TOLERANCE * np.linalg.norm(left))
     status: Status = stop_reason() or ("converged" if converged else "max_iterations")
-    residual = restore_scale(error, storage.exponent)
-    warn_unless_converged(status, residual)
-    # All summands are nonnegative, so the relative error is at most their number times eps.
-    rounding = EPS * (storage.summands + 16 * order)
-    certificate = make_certificate(
-        value=value,
-        bound=float(ratios.max()) * (1 + rounding) + 1e-60 * bool(value),
-        scale=value,
-        sense="max",
-        exponent=storage.exponent,
-        level=0,
-        method="Collatz–Wielandt",
-        witness=CollatzWielandt(storage, x),
-    )
+    statement, certificate = SpectralRadius(storage), None
+    warn_unless_converged(status, statement.units.size(error))
+    if certify:
+        subject, evidence = statement.subject(), CollatzWielandt(x[0])
+        measure = statement.measure(subject, vectors)
+        certificate = issue(Witness(statement, evidence, vectors), measure, evidence.bound(subject))
     return Eigenpair(
-        value=certificate.value,
-        vector=vector,
-        residual=residual,
+        value=statement.units.size(value),
+        vector=vectors[0],
+        residual=statement.units.size(error),
         status=status,
         converged=converged,
         iterations=iterations,
-        hits=1,
-        starts=1,
-        certificate=certificate if certify else None,
+        certificate=certificate,
     )

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from sphmaj import Certificate
-from sphmaj._arrays import Array
-from sphmaj._results import Result, Status
+from sphmaj.core.calls import Report, Result, Status
+from sphmaj.core.numerics import Array
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Eigenpair(Result):
+class Eigenpair(Report):
     """The largest or smallest eigenpair found, and what is known about it."""
 
     value: float
@@ -16,14 +16,6 @@ class Eigenpair(Result):
     """Of unit Euclidean length, whatever the kind and the metric."""
     residual: float
     """The length of the difference between the two sides of the eigenvalue equation."""
-    status: Status
-    """Why the solver stopped: converged, max_iterations, stalled, max_time or interrupted."""
-    converged: bool
-    """Whether the residual met the tolerance. This says nothing about being the extreme one."""
-    iterations: int
-    hits: int
-    """The number of starts that reached the best value."""
-    starts: int
     certificate: Certificate | None
     """A bound that no real eigenvalue passes, or None if none was computed."""
 

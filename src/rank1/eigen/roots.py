@@ -6,8 +6,8 @@ import numpy as np
 
 from rank1.eigen.systems import Homotopy, System
 from rank1.eigen.tracking import solve_each, track
-from sphmaj._arrays import EPS, Array, chunks, normalize_rows, row_dots, row_norms
-from sphmaj._runtime import progress_bar, stop_reason
+from sphmaj.core.calls import progress_bar, stop_reason
+from sphmaj.core.numerics import EPS, Array, chunks, normalize_rows, row_dots, row_norms
 
 BLOCK = 1024
 SAME = 1e-6  # regular roots nearer than this are one; each is located a hundred times finer

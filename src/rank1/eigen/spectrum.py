@@ -4,6 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from rank1.certificates.whitened import mismatch, substituted, transform
 from rank1.eigen import metric as metrics
 from rank1.eigen.listing import Listing, list_pairs
 from rank1.eigen.metric import MatrixMetric, Metric, TensorMetric
@@ -13,20 +14,28 @@ from rank1.eigen.systems import System, path_count
 from rank1.tensors.convert import real_symmetric
 from rank1.tensors.packed import Packed
 from rank1.tensors.storage import SymmetricStorage
-from sphmaj._arrays import (
+from sphmaj.core.calls import (
+    ConvergenceWarning,
+    Seed,
+    Status,
+    check_choice,
+    controls,
+    generator,
+    stop_reason,
+    warn,
+    warn_unless_converged,
+)
+from sphmaj.core.numerics import (
     EPS,
     Array,
     fix_signs,
+    monomials,
     normalize_rows,
     row_dots,
     row_norms,
     shift_exponent,
 )
-from sphmaj._checks import Seed, check_choice, generator
-from sphmaj._results import ConvergenceWarning, Status, warn, warn_unless_converged
-from sphmaj._runtime import controls, stop_reason
-from sphmaj.polynomial import monomials
-from sphmaj.polynomial.dense_form import DenseForm
+from sphmaj.core.solving import DenseForm
 
 MAX_PATHS = 100_000
 MAX_MATRIX_SIZE = 5000
@@ -138,14 +147,10 @@ def _solve(
         return _by_homotopy(storage, metric.storage, with_complex, rng, 0.0)
     error = 0.0
     if metric is not None:
-        array, matrix = storage.scaled_dense(), metric.whitening
-        storage, sizes = (
-            metrics.transformed(array, matrix),
-            metrics.transformed(np.abs(array), np.abs(matrix)),
-        )
-        growth = np.ldexp(sizes.norm, sizes.exponent - storage.exponent) / (storage.norm or 1)
-        mismatch = np.linalg.norm(matrix.T @ metric.matrix @ matrix - np.eye(dim))
-        error = order * float(dim * EPS * growth + mismatch)
+        forms = substituted(storage.forms(), metric.whitening)
+        storage = Packed(forms.entries().parts[0], order, dim)
+        error = np.ldexp(forms.error(), -storage.exponent) / (storage.norm or 1)
+        error += order * mismatch(metric.storage.forms(), metric.whitening)
     if order <= 2:
         return _directly(storage, error)
 
@@ -161,7 +166,7 @@ def _solve(
     if rank == 0:
         return _Outcome(null, 0, 0, dim == 1)
     _check_paths(order, rank, False)
-    core = metrics.transformed(storage.scaled_dense(), basis[:rank].T)
+    core = Packed(transform(storage.scaled_packed()[None], order, basis[:rank].T)[0], order, rank)
     inner = _by_homotopy(core, None, with_complex, rng, error)
     points, types = inner.listing
     values = core.form.value_and_gradient(points)[0]
@@ -182,7 +187,7 @@ def _solve(
 
 
 def _directly(storage: SymmetricStorage, error: float) -> _Outcome:
-    array, dim = storage.scaled_dense(), storage.dim
+    array, dim = shift_exponent(storage.dense(), -storage.exponent), storage.dim
     if storage.order == 1:
         vector, simple = (
             (array if array.any() else np.eye(1, dim)[0]),

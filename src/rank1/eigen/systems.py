@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sphmaj._arrays import Array, integer_power, normalize_rows, row_dots
-from sphmaj.polynomial.dense_form import DenseForm
+from sphmaj.core.numerics import Array, integer_power, normalize_rows, row_dots
+from sphmaj.core.solving import DenseForm
 
 
 class Sides(NamedTuple):

@@ -8,8 +8,8 @@ correction shrinks against the first tells how near another path is, and sets th
 import numpy as np
 
 from rank1.eigen.systems import Homotopy
-from sphmaj._arrays import Array, normalize_rows, row_dots, row_norms
-from sphmaj._runtime import stop_reason
+from sphmaj.core.calls import stop_reason
+from sphmaj.core.numerics import Array, normalize_rows, row_dots, row_norms
 
 _CONTRACTION, _PREDICTION_ERROR = 0.03, 0.02  # what a step aims at, before `care` divides them
 _ARRIVED = 1e-13  # a path to a singular root ends here

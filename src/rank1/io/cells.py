@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rank1.io.files import LineError
-from sphmaj._arrays import Array
+from sphmaj.core.numerics import Array
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "?"}
 _EXPONENT = r"(?:[ed][+-]?[0-9]+)?"

@@ -22,8 +22,8 @@ from rank1.io.files import LineError, Options
 from rank1.io.tables import square_table
 from rank1.tensors.sparse import MAX_DIM, ConflictError, SparseTensor
 from rank1.tensors.symmetric import SymmetricTensor
-from sphmaj._arrays import Array, chunks
-from sphmaj.polynomial.names import natural_order
+from sphmaj.core.inputs import natural_order
+from sphmaj.core.numerics import Array, chunks
 
 # Our own files say which kind they are, in a comment that other readers skip.
 _MARK = re.compile(r"# rank1 format ([0-9]+): (general|symmetric)")

@@ -18,9 +18,9 @@ from rank1.io.tables import Table, square_table
 from rank1.io.toolbox_text import is_toolbox_text, read_toolbox_text
 from rank1.tensors.convert import cp_storage, from_scipy_sparse, is_cp_tensor
 from rank1.tensors.kurtosis import packed_columns
-from rank1.tensors.storage import dense_ranks
 from rank1.tensors.symmetric import SymmetricTensor
-from sphmaj._checks import check_choice, is_sparse, whole_number
+from sphmaj.core.calls import check_choice, is_sparse, whole_number
+from sphmaj.core.numerics import monomials
 
 LAYOUTS = ("entries", "matrix", "column-major", "row-major")
 
@@ -125,7 +125,7 @@ def _kurtosis(array: Any, convention: str) -> Any:
     packed = array[..., packed_columns(convention, array.shape)]
     if packed.ndim == 1:
         return SymmetricTensor.from_packed(packed, 4, 3)
-    return packed[..., dense_ranks(4, 3)].reshape(*packed.shape[:-1], 3, 3, 3, 3)
+    return packed[..., monomials.dense_ranks(4, 3)].reshape(*packed.shape[:-1], 3, 3, 3, 3)
 
 
 def load_table(

@@ -10,8 +10,8 @@ from rank1.approximation.result import as_cp_tensor
 from rank1.io.files import Options, choose_variable, damage_reported
 from rank1.tensors.sparse import SparseTensor, summed_entries
 from rank1.tensors.symmetric import SymmetricTensor
-from sphmaj._arrays import Array
-from sphmaj._checks import as_double, check_size, index_array, is_sparse, numeric_array
+from sphmaj.core.calls import as_double, check_size, index_array, is_sparse, numeric_array
+from sphmaj.core.numerics import Array
 
 _CLASSES = ("tensor", "sptensor", "symtensor", "ktensor", "symktensor")
 _NUMERIC = {

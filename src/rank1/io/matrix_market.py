@@ -6,7 +6,7 @@ from typing import Any
 
 from rank1.io.files import LineError, damage_reported
 from rank1.tensors.sparse import MAX_DIM
-from sphmaj._checks import MAX_ENTRIES
+from sphmaj.core.calls import MAX_ENTRIES
 
 
 def is_matrix_market(text: str) -> bool:

@@ -16,8 +16,8 @@ from rank1.io.files import Options, choose_variable, damage_reported
 from rank1.tensors.packed import Packed
 from rank1.tensors.sparse import SparseTensor
 from rank1.tensors.symmetric import SymmetricTensor
-from sphmaj._arrays import Array
-from sphmaj._checks import check_size
+from sphmaj.core.calls import check_size
+from sphmaj.core.numerics import Array
 
 FORMAT_VERSION = 1
 

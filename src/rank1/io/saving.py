@@ -17,7 +17,7 @@ from rank1.tensors.convert import cp_arrays, cp_storage, from_scipy_sparse, is_c
 from rank1.tensors.factored import Factored
 from rank1.tensors.sparse import SparseSymmetric, SparseTensor
 from rank1.tensors.symmetric import SymmetricTensor, tensor_array
-from sphmaj._checks import check_choice, check_finite, is_sparse
+from sphmaj.core.calls import check_choice, check_finite, is_sparse
 
 FORMATS = {
     ".npy": "npy",

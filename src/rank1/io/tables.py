@@ -6,9 +6,8 @@ import numpy as np
 
 from rank1.io.cells import Cells, Row, is_missing, is_number, is_text
 from rank1.io.files import LineError
-from sphmaj._arrays import Array
-from sphmaj._checks import check_size
-from sphmaj._results import Result
+from sphmaj.core.calls import Result, check_size
+from sphmaj.core.numerics import Array
 
 _MOST_TITLE_ROWS = 20
 

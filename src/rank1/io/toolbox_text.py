@@ -12,8 +12,8 @@ from rank1.io.cells import Cells, quick_numbers
 from rank1.io.entries import check_indices, write_rows
 from rank1.io.files import LineError, Options
 from rank1.tensors.sparse import MAX_DIM, SparseTensor, summed_entries
-from sphmaj._arrays import Array
-from sphmaj._checks import MAX_ENTRIES
+from sphmaj.core.calls import MAX_ENTRIES
+from sphmaj.core.numerics import Array
 
 _TYPE = re.compile(
     r"^[ \t]*(tensor|sptensor|ktensor|matrix)[ \t;,]*\n\s*[0-9]+[ \t;,]*(\n|$)", re.I | re.M

@@ -14,8 +14,7 @@ from rank1.tensors.sparse import SparseGeneral, SparseSymmetric, SparseTensor, s
 from rank1.tensors.storage import Storage, SymmetricStorage
 from rank1.tensors.symmetric import SymmetricTensor, tensor_array
 from sphmaj import Polynomial
-from sphmaj._arrays import Array
-from sphmaj._checks import (
+from sphmaj.core.calls import (
     as_double,
     check_choice,
     check_finite,
@@ -23,6 +22,7 @@ from sphmaj._checks import (
     finite_array,
     is_sparse,
 )
+from sphmaj.core.numerics import Array
 
 _MAX_FORMED = 4e6  # a smaller CP tensor is formed, which shows its symmetry and allows a proof
 

@@ -5,28 +5,39 @@ The fourth cumulant is the fourth moment of the centred rows less 3·(x'Cx)², C
 
 import copy
 import math
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 
-from rank1.tensors.packed import packed_norm, packed_sum
+from rank1.tensors.packed import packed_sum
 from rank1.tensors.samples import Rows
-from rank1.tensors.storage import EXACT_ENTRIES, Model, SymmetricStorage, span_coordinates
-from sphmaj._arrays import (
+from rank1.tensors.storage import (
+    CANCELLATION,
+    EXACT_ENTRIES,
+    Model,
+    SymmetricStorage,
+    span_coordinates,
+)
+from sphmaj.core.calls import check_size
+from sphmaj.core.checking import packed_norm
+from sphmaj.core.numerics import (
     Array,
+    Operator,
     binary_exponent,
     integer_power,
+    monomials,
     normalize_rows,
     row_dots,
     row_norms,
     shift_exponent,
 )
-from sphmaj._checks import check_size
-from sphmaj.polynomial import monomials
+from sphmaj.core.solving import BaseObjective, Geometry, Traits
 
 _MAX_NORM_WORK = 3e11  # a few seconds
+_PACKING_COST = 100  # of one packed entry for one row, in the operations of a matrix product
+_MAX_SINGLE_ORDER = 6  # higher powers of a projection leave the range of float32
+_INFORMED = 16  # the heaviest rows, at most half of them from one chunk
 
 
 def _images(
@@ -48,7 +59,9 @@ def _bends(
 
 def _heaviest(rows: Array, weights: Array, order: int) -> tuple[list[tuple[float, Array]]]:
     sizes = np.abs(weights) * row_norms(rows) ** order
-    return ([(sizes[i], rows[i].copy()) for i in np.argsort(-sizes, kind="stable")[:8]],)
+    return (
+        [(sizes[i], rows[i].copy()) for i in np.argsort(-sizes, kind="stable")[: _INFORMED // 2]],
+    )
 
 
 def _packed(rows: Array, weights: Array, order: int) -> tuple[Array]:
@@ -59,14 +72,14 @@ def _covariance(rows: Array, weights: Array) -> tuple[Array]:
     return ((rows.T * weights) @ rows,)
 
 
-def _entry(rows: Array, weights: Array, index: Array) -> tuple[Any, Array]:
+def _entry(rows: Array, weights: Array, index: Array) -> tuple[complex, Array]:
     columns = rows[:, index]
     return weights @ columns.prod(axis=1), (columns.T * weights) @ columns
 
 
 def _pair_sum(
     rows: Array, weights: Array, others: Array, other_weights: Array, order: int
-) -> tuple[Any]:
+) -> tuple[complex]:
     return (weights @ integer_power(rows @ others.conj().T, order) @ other_weights.conj(),)
 
 
@@ -80,22 +93,20 @@ def _pairings(matrix: Array, tuples: Array) -> Array:
     return matrix[i, j] * matrix[k, m] + matrix[i, k] * matrix[j, m] + matrix[i, m] * matrix[j, k]
 
 
-class FactoredForm:
-    """An `Objective`: two matrix products with each chunk of rows."""
+class FactoredForm(BaseObjective):
+    """Two matrix products with each chunk of rows."""
 
     def __init__(self, rows: Rows, order: int, less_gaussian: bool = False) -> None:
         self.rows, self.order, self.less_gaussian = rows, order, less_gaussian
-        self.dim, self.even = rows.dim, order % 2 == 0
-        self.work = rows.count * (rows.dim / 40 + 3.0) * (1 + less_gaussian / 2)
+        self.geometry = Geometry([rows.dim], [order])
+        heaviest = 0.0  # a mean of samples has no terms of opposite weight
+        if len(rows.weights) > 1:
+            heaviest = max(size for size, _ in rows.total(_heaviest, order)[0])
+        work = rows.count * (rows.dim / 40 + 3.0) * (1 + less_gaussian / 2)
+        self.traits = Traits(work=work, least_scale=CANCELLATION * float(heaviest))
 
-    @cached_property
-    def least_scale(self) -> float:
-        if len(self.rows.weights) == 1:  # a mean of samples, which has no terms of opposite weight
-            return 0.0
-        return 1e-6 * float(max(size for size, _ in self.rows.total(_heaviest, self.order)[0]))
-
-    def single_precision(self) -> "FactoredForm":
-        if self.order > 6 or np.iscomplexobj(self.rows.weights):
+    def single_precision(self) -> Self:
+        if self.order > _MAX_SINGLE_ORDER or np.iscomplexobj(self.rows.weights):
             return self
         single = copy.copy(self)
         single.rows = self.rows.single_precision()
@@ -104,9 +115,10 @@ class FactoredForm:
     def informed_starts(self) -> Array:
         """The heaviest rows: an outlier's peak is too narrow for random starts to find."""
         (candidates,) = self.rows.total(_heaviest, self.order)
-        best = sorted(candidates, key=lambda pair: -pair[0])[:16]
+        best = sorted(candidates, key=lambda pair: -pair[0])[:_INFORMED]
         points = normalize_rows(np.array([row.conj() for _, row in best]))
-        return points if self.even else np.stack([points, -points], axis=1).reshape(-1, self.dim)
+        both_signs = np.stack([points, -points], axis=1).reshape(-1, self.dim)
+        return both_signs if self.order % 2 else points
 
     def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
         powers = (3, 1) if self.less_gaussian else (self.order - 1,)
@@ -115,7 +127,7 @@ class FactoredForm:
             images = images - 3 * row_dots(spread[0], points)[:, None] * spread[0]
         return row_dots(images, points), self.order * images.astype(np.result_type(images, float))
 
-    def hessian_operator(self, points: Array) -> Callable[[Array], Array]:
+    def hessian_operator(self, points: Array) -> Operator:
         order = self.order
         powers = (2, 0) if self.less_gaussian else (max(order - 2, 0),)
         spread = self.rows.total(_images, points, (1,))[0] if self.less_gaussian else points
@@ -168,13 +180,13 @@ class Factored(SymmetricStorage):
     @property
     def norm_is_affordable(self) -> bool:
         pairing = math.inf if self.rows.is_remote else self._pairing_work
-        return min(pairing, 100 * self.packing_work) <= _MAX_NORM_WORK
+        return min(pairing, _PACKING_COST * self.packing_work) <= _MAX_NORM_WORK
 
     @cached_property
     def norm(self) -> float:
-        cheap = 100 * self.packing_work < max(self._pairing_work, 1e8) or self.rows.is_remote
-        if cheap and self.count <= EXACT_ENTRIES:
-            return packed_norm(self._scaled_packed(), self.order, self.dim)
+        cheap = _PACKING_COST * self.packing_work < max(self._pairing_work, 1e8)
+        if (cheap or self.rows.is_remote) and self.count <= EXACT_ENTRIES:
+            return packed_norm(self.scaled_packed(), self.powers, self.sizes)
         # The inner products of all pairs of rows, one pair of chunks at a time.
         pairs = (self.rows.total(_pair_sum, *piece, self.order) for piece in self.rows.pieces())
         square = sum(pair[0] for pair in pairs).real
@@ -196,7 +208,7 @@ class Factored(SymmetricStorage):
     def connections(self) -> Array:
         return np.zeros(self.dim, int)  # finding them would take the entries
 
-    def _scaled_packed(self) -> Array:
+    def scaled_packed(self) -> Array:
         self.check_packed_size()
         (packed,) = self.rows.total(_packed, self.order)
         if self.less_gaussian:
@@ -209,7 +221,7 @@ class Factored(SymmetricStorage):
         return shift_exponent(values, self.exponent)
 
     def packed(self) -> Array:
-        return self._restored(self._scaled_packed())
+        return self._restored(self.scaled_packed())
 
     def as_factors(self) -> tuple[Array, list[Array]] | None:
         """Weights and factor matrices as in TensorLy, if the tensor is a plain sum of powers."""
@@ -219,22 +231,22 @@ class Factored(SymmetricStorage):
         rows, weights = map(np.concatenate, zip(*self.rows.pieces(), strict=True))
         return self._restored(weights), [rows.T] * self.order
 
-    def entry(self, sorted_index: Array) -> Any:
+    def entry(self, sorted_index: Array) -> np.number:
         moment, covariance = self.rows.total(_entry, sorted_index)
         if self.less_gaussian:
             moment -= _pairings(covariance, np.arange(4))
-        return self._restored(np.asarray(moment))
+        return self._restored(np.array([moment]))[0]
 
     def exact_distance(self, model: Model) -> float | None:
         span = self.rows.count + len(model.weights)
         dim = self.dim if self.less_gaussian else min(span, self.dim)
         count = monomials.rough_count(self.order, dim)
-        if count > EXACT_ENTRIES or 100 * count * span > _MAX_NORM_WORK:
+        if count > EXACT_ENTRIES or _PACKING_COST * count * span > _MAX_NORM_WORK:
             return None
         if dim == self.dim:
-            errors = self._scaled_packed() - packed_sum(model.weights, model.factors[0], self.order)
+            errors = self.scaled_packed() - packed_sum(model.weights, model.factors[0], self.order)
         else:  # in coordinates of the span of all the rows
             rows, weights = map(np.concatenate, zip(*self.rows.pieces(), strict=True))
             coordinates = span_coordinates(np.vstack([rows, model.factors[0]]))
             errors = packed_sum(np.append(weights, -model.weights), coordinates, self.order)
-        return packed_norm(errors, self.order, dim)
+        return packed_norm(errors, self.powers, [dim])

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from sphmaj._arrays import Array
-from sphmaj._checks import check_choice
-from sphmaj.polynomial import monomials
+from sphmaj.core.calls import check_choice
+from sphmaj.core.numerics import Array, monomials
 
 _ORDERS = {
     "dipy": "xxxx yyyy zzzz xxxy xxxz xyyy yyyz xzzz yzzz xxyy xxzz yyzz xxyz xyyz xyzz",

@@ -1,18 +1,26 @@
 """Each distinct entry of a symmetric tensor, once."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from rank1.tensors.storage import Model, SymmetricStorage, dense_ranks
-from sphmaj._arrays import Array, binary_exponent, chunks, read_only, shift_exponent
-from sphmaj._checks import as_double, check_finite, symmetry_tolerance
-from sphmaj.polynomial import monomials
-from sphmaj.polynomial.dense_form import DenseForm
+from rank1.tensors.storage import Model, SymmetricStorage
+from sphmaj.core.calls import as_double, check_finite, symmetry_tolerance
+from sphmaj.core.checking import packed_norm
+from sphmaj.core.numerics import (
+    Array,
+    binary_exponent,
+    chunks,
+    monomials,
+    read_only,
+    shift_exponent,
+)
+from sphmaj.core.solving import DenseForm
 
 
 class Packed(SymmetricStorage):
+    is_cheap_to_form = True
+
     def __init__(self, values: Array, order: int, dim: int) -> None:
         self.values, self.shape = read_only(values), (dim,) * order
         self.exponent = binary_exponent(values)
@@ -33,17 +41,13 @@ class Packed(SymmetricStorage):
     def packed(self) -> Array:
         return self.values
 
-    def entry(self, sorted_index: Array) -> Any:
-        return self.values[monomials.ranks(sorted_index, self.dim)]
+    def entry(self, sorted_index: Array) -> np.number:
+        return self.values[int(monomials.ranks(sorted_index, self.dim))]
 
     def exact_distance(self, model: Model) -> float:
         fitted = packed_sum(model.weights, model.factors[0], self.order)
         errors = self.scaled_packed() - fitted
-        return packed_norm(errors, self.order, self.dim)
-
-
-def packed_norm(values: Array, order: int, dim: int) -> float:
-    return float(np.sqrt(monomials.multiplicities(order, dim) @ np.abs(values) ** 2))
+        return packed_norm(errors, self.powers, self.sizes)
 
 
 def packed_sum(weights: Array, rows: Array, order: int) -> Array:
@@ -92,11 +96,10 @@ def pack_if_symmetric(name: str, array: Array) -> Packed | None:
 def symmetric_part(name: str, array: Array) -> Packed:
     order, dim = array.ndim, len(array)
     exponent = binary_exponent(check_finite(name, array))
-    ranks, places = dense_ranks(order - 1, dim), monomials.product_table(order, dim)
+    ranks, places = monomials.dense_ranks(order - 1, dim), monomials.product_table(order, dim)
     total = np.zeros(monomials.count(order, dim), as_double(array.flat[:1]).dtype)
     for first in range(dim):
         face = shift_exponent(as_double(np.ravel(array[first])), -exponent)
         np.add.at(total, places[first][ranks], face)
-    return Packed(
-        shift_exponent(total / monomials.multiplicities(order, dim), exponent), order, dim
-    )
+    means = total / monomials.multiplicities(order, dim)
+    return Packed(shift_exponent(means, exponent), order, dim)

@@ -6,42 +6,50 @@ from functools import cached_property
 
 import numpy as np
 
-from rank1.tensors.dense import MultilinearSymmetry, outer_sum
-from rank1.tensors.storage import EXACT_ENTRIES, Model, Storage, span_coordinates
-from sphmaj._arrays import Array, binary_exponent, normalize_rows, shift_exponent
+from rank1.tensors.dense import outer_sum
+from rank1.tensors.storage import CANCELLATION, EXACT_ENTRIES, Model, Storage, span_coordinates
+from sphmaj.core.numerics import (
+    Array,
+    binary_exponent,
+    integer_power,
+    normalize_rows,
+    row_norms,
+    shift_exponent,
+)
+from sphmaj.core.solving import BaseObjective, Geometry, Traits
+
+_INFORMED = 16  # the heaviest terms
 
 
-class PolyadicForm(MultilinearSymmetry):
-    """The `Objective` of Σ weight · f¹⊗…⊗f^m, the factors in rows."""
+class PolyadicForm(BaseObjective):
+    """Σ weight · Π (f·x)^power, over the factors f of each term and their vectors x."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, powers: Sequence[int]) -> None:
         self.weights, self.factors = model
-        self.sizes = tuple(factor.shape[1] for factor in self.factors)
-        self.dim = sum(self.sizes)
-        self.work = len(self.weights) * (self.dim / 20 + 5.0 * len(self.sizes) ** 2)
-
-    @property
-    def _term_norms(self) -> Array:
-        return np.abs(self.weights) * np.prod([np.linalg.norm(f, axis=1) for f in self.factors], 0)
-
-    @property
-    def least_scale(self) -> float:
-        return 1e-6 * float(self._term_norms.max())
+        self.geometry = Geometry([factor.shape[1] for factor in self.factors], powers)
+        lengths = map(np.power, map(row_norms, self.factors), powers)
+        self.term_norms = np.abs(self.weights) * np.prod(list(lengths), axis=0)
+        work = len(self.weights) * (self.dim / 20 + 5.0 * len(powers) ** 2)
+        self.traits = Traits(work=work, least_scale=CANCELLATION * float(self.term_norms.max()))
 
     def informed_starts(self) -> Array:
-        best = np.argsort(-self._term_norms, kind="stable")[:16]
+        best = np.argsort(-self.term_norms, kind="stable")[:_INFORMED]
         vectors = [normalize_rows(factor[best].conj()) for factor in self.factors]
         vectors[0] *= np.where(self.weights[best].real < 0, -1, 1)[:, None]
         return np.hstack(vectors)
 
     def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
-        pairs = zip(self.split(points), self.factors, strict=True)
-        projections = np.array([vectors @ factor.T for vectors, factor in pairs])
-        gradients = [
-            (np.delete(projections, mode, axis=0).prod(axis=0) * self.weights) @ factor
-            for mode, factor in enumerate(self.factors)
-        ]
-        return projections.prod(axis=0) @ self.weights, np.hstack(gradients)
+        powers, pairs = (
+            self.geometry.powers,
+            zip(self.geometry.split(points), self.factors, strict=True),
+        )
+        projections = [vectors @ factor.T for vectors, factor in pairs]
+        raised = np.array(list(map(integer_power, projections, powers)))
+        gradients = []
+        for mode, (power, factor) in enumerate(zip(powers, self.factors, strict=True)):
+            others = np.delete(raised, mode, axis=0).prod(axis=0) * self.weights
+            gradients.append(power * integer_power(projections[mode], power - 1) * others @ factor)
+        return raised.prod(axis=0) @ self.weights, np.hstack(gradients)
 
 
 class Polyadic(Storage):
@@ -54,12 +62,11 @@ class Polyadic(Storage):
 
     @cached_property
     def form(self) -> PolyadicForm:
-        return PolyadicForm(self.model)
+        return PolyadicForm(self.model, self.powers)
 
     @cached_property
     def norm(self) -> float:
-        weights, factors = self.model
-        gram = np.prod([factor.conj() @ factor.T for factor in factors], axis=0)
+        weights, gram = self.model.weights, self.model.gram(self.powers)
         return math.sqrt(max(np.vdot(weights, gram @ weights).real, 0))
 
     def dense(self) -> Array:

@@ -12,9 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from sphmaj._arrays import Array, binary_exponent, chunks, largest_magnitude, shift_exponent
-from sphmaj._checks import as_double, numeric_array
-from sphmaj._runtime import one_blas_thread
+from sphmaj.core.calls import as_double, numeric_array, one_blas_thread
+from sphmaj.core.numerics import Array, binary_exponent, chunks, largest_magnitude, shift_exponent
 
 _CHUNK_ENTRIES = 2**20
 _CHUNK_ROWS = 2048  # so that a chunk's products with a block of points stay in the cache
@@ -94,7 +93,7 @@ class Rows:
         self.exponent += exponent
         self.reader.steps += ((exponent, None),)
 
-    def _hold(self, dtype: Any) -> None:
+    def _hold(self, dtype: type[float | complex | np.float32]) -> None:
         """Keep a prepared copy, which later changes to the user's array cannot reach."""
         held, begin = np.empty((self.count, self.dim), dtype), 0
         for rows, _ in self.pieces():

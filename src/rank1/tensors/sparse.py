@@ -6,16 +6,29 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from rank1.tensors.dense import Dense, MultilinearSymmetry
+from rank1.tensors.dense import Dense
 from rank1.tensors.packed import Packed
 from rank1.tensors.storage import EXACT_ENTRIES, Model, Storage, SymmetricStorage, restricted
-from sphmaj._arrays import Array, binary_exponent, read_only, restore_scale, shift_exponent
-from sphmaj._checks import check_size, finite_array, index_array, symmetry_tolerance, whole_number
-from sphmaj.polynomial import monomials
-from sphmaj.polynomial.sparse_kernel import SparseKernel
-from sphmaj.polynomial.terms import Terms, group_rows
+from sphmaj.core.calls import (
+    check_size,
+    finite_array,
+    index_array,
+    symmetry_tolerance,
+    whole_number,
+)
+from sphmaj.core.numerics import (
+    Array,
+    Terms,
+    binary_exponent,
+    group_rows,
+    monomials,
+    read_only,
+    restore_scale,
+    shift_exponent,
+)
+from sphmaj.core.solving import Geometry, SparseKernel
 
 MAX_DIM = 100_000_000
 
@@ -88,7 +101,7 @@ class SparseSymmetric(SymmetricStorage):
 
     @cached_property
     def form(self) -> SparseKernel:
-        return SparseKernel(self.terms(self.exponent))
+        return SparseKernel(self.terms(self.exponent), Geometry(self.sizes, self.powers))
 
     @cached_property
     def norm(self) -> float:
@@ -114,25 +127,21 @@ class SparseSymmetric(SymmetricStorage):
 
     def expanded(self) -> "SparseGeneral":
         """With every permutation of every entry listed."""
-        check_size(
-            "all permutations of the entries",
-            monomials.orderings(self.tuples).sum() * self.order**2,
-        )
+        count = monomials.orderings(self.tuples).sum()
+        check_size("all permutations of the entries", count * self.order**2)
         indices, values = self.tuples, self.values
         for last in range(1, self.order):  # move each index in turn to every earlier place
             orders = [
                 np.insert(np.delete(np.arange(self.order), last), place, last)
                 for place in range(last + 1)
             ]
-            indices, values = (
-                np.vstack([indices[:, order] for order in orders]),
-                np.tile(values, last + 1),
-            )
+            indices = np.vstack([indices[:, order] for order in orders])
+            values = np.tile(values, last + 1)
             rows, begins = group_rows(indices)
             indices, values = indices[rows[begins]], values[rows[begins]]
         return SparseGeneral(indices, values, self.shape)
 
-    def entry(self, sorted_index: Array) -> Any:
+    def entry(self, sorted_index: Array) -> np.number:
         low, high = 0, len(self.values)
         for column, wanted in zip(self.tuples.T, sorted_index, strict=True):
             low, high = low + np.searchsorted(column[low:high], [wanted, wanted + 1])
@@ -149,12 +158,6 @@ class SparseSymmetric(SymmetricStorage):
         return packed.exact_distance(Model(model.weights, [factors]))
 
 
-class _MultilinearKernel(MultilinearSymmetry, SparseKernel):
-    def __init__(self, terms: Terms, sizes: tuple[int, ...]) -> None:
-        super().__init__(terms)
-        self.sizes = sizes
-
-
 class SparseGeneral(Storage):
     def __init__(self, indices: Array, values: Array, shape: tuple[int, ...]) -> None:
         self.indices, self.values, self.shape = indices, values, shape
@@ -165,7 +168,8 @@ class SparseGeneral(Storage):
     def form(self) -> SparseKernel:
         variables = self.indices + np.cumsum([0, *self.shape[:-1]])
         scaled = shift_exponent(self.values, -self.exponent)
-        return _MultilinearKernel(Terms.from_tuples(variables, scaled, sum(self.shape)), self.shape)
+        terms = Terms.from_tuples(variables, scaled, sum(self.shape))
+        return SparseKernel(terms, Geometry(self.sizes, self.powers))
 
     @cached_property
     def norm(self) -> float:
@@ -178,17 +182,14 @@ class SparseGeneral(Storage):
         return array
 
     def exact_distance(self, model: Model) -> float | None:
-        used, columns = zip(
-            *(np.unique(c, return_inverse=True) for c in self.indices.T), strict=True
-        )
+        renumbered = [np.unique(column, return_inverse=True) for column in self.indices.T]
+        used, columns = zip(*renumbered, strict=True)
         factors = list(map(restricted, used, model.factors))
         shape = tuple(factor.shape[1] for factor in factors)
         if math.prod(shape) > EXACT_ENTRIES:
             return None
         small = SparseGeneral(np.column_stack(columns), self.values, shape)
-        return Dense(shift_exponent(small.dense(), -self.exponent)).exact_distance(
-            Model(model.weights, factors)
-        )
+        return Dense(small.scaled_packed()).exact_distance(Model(model.weights, factors))
 
     def if_symmetric(self) -> SparseSymmetric | None:
         """The same tensor in symmetric storage, if every entry comes with all its permutations."""
@@ -240,7 +241,7 @@ class SparseTensor:
     def to_dense(self) -> Array:
         return self._storage.dense()
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self.to_dense(), dtype=dtype)
 
     def __repr__(self) -> str:

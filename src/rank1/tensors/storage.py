@@ -3,18 +3,24 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from sphmaj._arrays import Array, shift_exponent
-from sphmaj._checks import check_size
-from sphmaj.polynomial import monomials
-from sphmaj.polynomial.terms import Terms
+from sphmaj.core.calls import Certify, check_size
+from sphmaj.core.checking import Entries, Forms
+from sphmaj.core.numerics import Array, Terms, integer_power, monomials, shift_exponent
+from sphmaj.core.solving import BaseObjective
 
 # A near-exact fit is measured entry by entry if the tensor, compressed, has at most this many.
 EXACT_ENTRIES = 2e7
+_NEAR_EXACT = 1e-3  # a smaller squared error has lost too many digits to cancellation
+# Sparse and factored tensors are formed for a bound only if they are this small.
+_MAX_FORMED, _MAX_PACKING_WORK = 3e5, 1e9
+CANCELLATION = 1e-6  # a sum of terms that is this small beside the largest is mostly rounding
+MAX_DIRECT_SIZE = 2000  # rows of a matrix that goes to LAPACK
+MATRIX_STARTS = 8  # every local optimum of a matrix is global, so a few will do
 
 
 class Model(NamedTuple):
@@ -22,6 +28,11 @@ class Model(NamedTuple):
 
     weights: Array
     factors: Sequence[Array]
+
+    def gram(self, powers: Sequence[int]) -> Array:
+        """The inner products of the terms, without their weights."""
+        pairs = zip(self.factors, powers, strict=True)
+        return np.prod([integer_power(f.conj() @ f.T, power) for f, power in pairs], axis=0)
 
 
 class Storage(ABC):
@@ -41,9 +52,17 @@ class Storage(ABC):
         return self.shape
 
     @property
+    def powers(self) -> tuple[int, ...]:
+        """In how many modes each of those vectors stands."""
+        return (1,) * self.order
+
+    def by_mode(self, vectors: Sequence[Array]) -> tuple[Array, ...]:
+        return tuple(vectors) * (self.order // len(vectors))
+
+    @property
     @abstractmethod
-    def form(self) -> Any:
-        """The tensor applied to vectors, as an `Objective`. Complex ones are not conjugated."""
+    def form(self) -> BaseObjective:
+        """The tensor applied to vectors. Complex ones are not conjugated."""
 
     @property
     @abstractmethod
@@ -61,16 +80,21 @@ class Storage(ABC):
         return True
 
     @property
-    def is_mostly_rounding(self) -> bool:
-        """Whether the tensor is a difference of terms so large that its entries are unreliable."""
-        floor = getattr(self.form, "least_scale", 0)
-        return bool(floor) and self.norm < floor
+    def is_cheap_to_form(self) -> bool:
+        return math.prod(self.shape) <= _MAX_FORMED
 
-    def scaled_dense(self) -> Array:
+    def may_form(self, certify: Certify) -> bool:
+        """For a bound. The entries of a difference of far larger terms are unreliable."""
+        floor = self.form.traits.least_scale
+        wanted = certify is True or (certify and self.is_cheap_to_form)
+        return bool(wanted) and not (floor and self.norm < floor)
+
+    def scaled_packed(self) -> Array:
+        """The entries, with an axis for each of `sizes`."""
         return shift_exponent(self.dense(), -self.exponent)
 
-    def split(self, points: Array) -> list[Array]:
-        return np.split(points, np.cumsum(self.sizes)[:-1], axis=-1)
+    def forms(self) -> Forms:
+        return Forms(self.sizes, [self.powers], cache(lambda: Entries([self.scaled_packed()])))
 
     def relative_error(self, model: Model, overlaps: Array) -> float:
         """``overlaps`` holds the inner products of the model's unit terms with the tensor."""
@@ -78,11 +102,10 @@ class Storage(ABC):
             return math.nan
         if self.norm == 0:
             return 0.0
-        power = self.order // len(self.sizes)
-        gram = np.prod([(f.conj() @ f.T) ** power for f in model.factors], axis=0)
+        gram = model.gram(self.powers)
         weights = model.weights / self.norm
         square = 1 + np.vdot(weights, gram @ weights - 2 * overlaps / self.norm).real
-        if square < 1e-3 * max(1, np.abs(weights).sum() ** 2):
+        if square < _NEAR_EXACT * max(1, np.abs(weights).sum() ** 2):
             distance = self.exact_distance(model)
             if distance is not None:
                 return distance / self.norm
@@ -101,6 +124,14 @@ class SymmetricStorage(Storage):
     @property
     def sizes(self) -> tuple[int, ...]:
         return self.shape[:1]
+
+    @property
+    def powers(self) -> tuple[int, ...]:
+        return (self.order,)
+
+    @property
+    def is_cheap_to_form(self) -> bool:
+        return self.count <= _MAX_FORMED and self.packing_work <= _MAX_PACKING_WORK
 
     @property
     def count(self) -> float:
@@ -126,10 +157,14 @@ class SymmetricStorage(Storage):
     def packed(self) -> Array: ...
 
     @abstractmethod
-    def entry(self, sorted_index: Array) -> Any: ...
+    def entry(self, sorted_index: Array) -> np.number: ...
 
     def scaled_packed(self) -> Array:
         return shift_exponent(self.packed(), -self.exponent)
+
+    def positive_image(self, x: Array) -> tuple[Array, float]:
+        image = self.form.value_and_gradient(x[None])[1][0] / self.order
+        return image, self.summands + 16 * self.order if self.is_nonnegative else math.inf
 
     def nonzeros(self) -> tuple[Array, Array]:
         """The sorted index tuples of the nonzero entries, and their values."""
@@ -161,15 +196,7 @@ class SymmetricStorage(Storage):
     def dense(self) -> Array:
         self.check_dense_size()
         unfolded = monomials.unfold(self.packed(), self.order, self.dim)
-        return np.take(unfolded, dense_ranks(self.order - 1, self.dim), axis=1).reshape(self.shape)
-
-
-def dense_ranks(order: int, dim: int) -> Array:
-    """For each entry of a flattened dense tensor, its place in the packed one."""
-    ranks = np.zeros(1, np.intp)
-    for degree in range(1, order + 1):
-        ranks = np.take(monomials.product_table(degree, dim), ranks, axis=1).ravel()
-    return ranks
+        return unfolded.take(monomials.dense_ranks(self.order - 1, self.dim), 1).reshape(self.shape)
 
 
 def span_coordinates(rows: Array) -> Array:

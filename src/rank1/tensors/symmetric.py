@@ -4,7 +4,7 @@ import operator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from rank1.tensors.factored import Factored
 from rank1.tensors.packed import Packed, pack_if_symmetric, symmetric_part
@@ -12,8 +12,7 @@ from rank1.tensors.samples import Rows
 from rank1.tensors.sparse import SparseSymmetric, checked_entries
 from rank1.tensors.storage import SymmetricStorage
 from sphmaj import Polynomial
-from sphmaj._arrays import Array, restore_scale, shift_exponent
-from sphmaj._checks import (
+from sphmaj.core.calls import (
     check_size,
     finite_array,
     finite_number,
@@ -21,13 +20,11 @@ from sphmaj._checks import (
     point_block,
     whole_number,
 )
-from sphmaj.adapters.hermitian import read_hermitian
-from sphmaj.polynomial import monomials
-from sphmaj.polynomial.kernel import packed_entries
-from sphmaj.polynomial.polynomial import check_polynomial
-from sphmaj.polynomial.terms import Terms
+from sphmaj.core.inputs import polynomial_of, read_hermitian, terms_of
+from sphmaj.core.numerics import Array, Terms, monomials, restore_scale, shift_exponent
 
 MAX_ORDER = 200
+_ALWAYS_PACKED, _ENTRIES_PER_TERM = 10_000, 20  # a sparser form is stored by its terms
 
 
 class SymmetricTensor:
@@ -72,7 +69,7 @@ class SymmetricTensor:
         Terms of lower degree are multiplied by powers of x'x, which changes nothing on the unit
         sphere. So all degrees must be even, or all odd. ``order`` raises the degree further.
         """
-        terms = check_polynomial("p", p)._terms
+        terms = terms_of("p", p)
         if order is None and p.degree == 0:
             raise ValueError("p is constant, so it does not tell the order; pass order")
         order = _check_order(p.degree if order is None else order)
@@ -83,8 +80,10 @@ class SymmetricTensor:
             )
         if (terms.degrees < order).any():
             terms = terms.homogenized(order)
-        if monomials.rough_count(order, p.dim) <= max(10_000, 20 * terms.size):
-            return cls(Packed(packed_entries(terms, order, p.dim), order, p.dim))
+        if monomials.rough_count(order, p.dim) <= max(
+            _ALWAYS_PACKED, _ENTRIES_PER_TERM * terms.size
+        ):
+            return cls(Packed(terms.packed([order], [p.dim]), order, p.dim))
         tuples = terms.sorted_tuples(order)
         return cls.from_entries(tuples, terms.coefficients / monomials.orderings(tuples), p.dim)
 
@@ -151,7 +150,7 @@ class SymmetricTensor:
             Terms.from_tuples(pairs, entries.data / 2, dim),
             Terms.from_tuples(fourth, np.full(dim, finite_number("beta", beta) / 2), dim),
         ]
-        return cls.from_polynomial(Polynomial._of(Terms.join(parts)), 4)
+        return cls.from_polynomial(polynomial_of(Terms.join(parts)), 4)
 
     @property
     def order(self) -> int:
@@ -186,7 +185,7 @@ class SymmetricTensor:
         """The form T(x, …, x)."""
         if self._storage.is_complex:
             raise TypeError("a Polynomial is real, but this tensor is complex")
-        return Polynomial._of(self._storage.terms())
+        return polynomial_of(self._storage.terms())
 
     def __call__(self, x: ArrayLike) -> Any:
         points = point_block("x", x, self.dim, allow_complex=True)
@@ -206,7 +205,7 @@ class SymmetricTensor:
 
     __iter__ = None
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self.to_dense(), dtype=dtype)
 
     def __repr__(self) -> str:

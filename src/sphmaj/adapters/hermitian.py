@@ -4,7 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sphmaj._arrays import Array, as_complex, chunks, largest_magnitude, shift_exponent
+from sphmaj._arrays import (
+    Array,
+    Matrix,
+    Operator,
+    Sparse,
+    as_complex,
+    chunks,
+    largest_magnitude,
+    shift_exponent,
+)
 from sphmaj._checks import (
     as_double,
     check_finite,
@@ -14,7 +23,12 @@ from sphmaj._checks import (
     symmetry_tolerance,
 )
 from sphmaj._runtime import stop_reason
-from sphmaj.solver.problem import Operator
+
+# Nanoseconds for one product: for each nonzero, each dense entry, and each row of an operator.
+_SPARSE_WORK, _DENSE_WORK, _OPERATOR_WORK, _CALL_WORK = 1.5, 1 / 30, 20.0, 5000
+_OPERATOR_ASYMMETRY = 1e-9  # a user's operator may hide an iterative solve
+_SOLVED = 1e-5  # of one component of a random right-hand side
+_TILE = 256  # transposing by tiles stays in the cache
 
 
 class Hermitian(NamedTuple):
@@ -24,15 +38,15 @@ class Hermitian(NamedTuple):
     is_complex: bool
     size: float  # of the largest entry, or about the norm
     work: float
-    matrix: Any = None
+    matrix: Matrix = None
     operator: Operator | None = None
 
     @classmethod
-    def of(cls, matrix: Any) -> "Hermitian":
-        sparse = is_sparse(matrix)
-        size = largest_magnitude(matrix.data if sparse else matrix)
-        work = 1.5 * matrix.nnz if sparse else matrix.size / 30
-        return cls(matrix.shape[0], np.iscomplexobj(matrix), size, work, matrix)
+    def of(cls, matrix: Matrix) -> "Hermitian":
+        work = (_SPARSE_WORK if is_sparse(matrix) else _DENSE_WORK) * matrix.size
+        return cls(
+            matrix.shape[0], np.iscomplexobj(matrix), largest_magnitude(matrix), work, matrix
+        )
 
     def apply(self, block: Array) -> Array:
         if self.operator is not None:
@@ -43,9 +57,8 @@ class Hermitian(NamedTuple):
         """Divided by 2**exponent. The entries are our own copy, and are changed in place."""
         size = float(np.ldexp(self.size, -exponent))
         if self.matrix is None:
-            return self._replace(
-                size=size, operator=lambda v: shift_exponent(self.apply(v), -exponent)
-            )
+            scaled = self._replace(operator=lambda v: shift_exponent(self.apply(v), -exponent))
+            return scaled._replace(size=size)
         entries = (self.matrix.data if is_sparse(self.matrix) else self.matrix).view(float)
         np.ldexp(entries, -exponent, out=entries)
         return self._replace(size=size)
@@ -67,7 +80,7 @@ def read_hermitian(name: str, value: Any, *, allow_complex: bool) -> Hermitian:
         raise TypeError(f"{name} must be real, got complex numbers")
     read = _from_operator if free else _from_sparse if is_sparse(matrix) else _from_dense
     result, asymmetry = read(name, matrix)
-    if asymmetry > max(symmetry_tolerance(dtype), 1e-9 * free) * result.size:
+    if asymmetry > max(symmetry_tolerance(dtype), _OPERATOR_ASYMMETRY * free) * result.size:
         kind = "Hermitian" if result.is_complex else "symmetric"
         raise ValueError(f"{name} is not {kind}; use ({name} + {name}.conj().T) / 2")
     return result
@@ -76,7 +89,7 @@ def read_hermitian(name: str, value: Any, *, allow_complex: bool) -> Hermitian:
 def _from_dense(name: str, array: Array) -> tuple[Hermitian, float]:
     matrix, asymmetry = np.empty(array.shape, as_double(array[:1, :1]).dtype), 0.0
     check_finite(name, array)
-    tiles = chunks(len(array), 256)  # transposing by tiles stays in the cache
+    tiles = chunks(len(array), _TILE)
     for count, rows in enumerate(tiles):
         for columns in tiles[count:]:
             upper = as_double(array[rows, columns])
@@ -87,7 +100,7 @@ def _from_dense(name: str, array: Array) -> tuple[Hermitian, float]:
     return Hermitian.of(matrix), asymmetry
 
 
-def _from_sparse(name: str, value: Any) -> tuple[Hermitian, float]:
+def _from_sparse(name: str, value: Sparse) -> tuple[Hermitian, float]:
     from scipy.sparse import csr_array
 
     matrix = csr_array(value, dtype=complex if value.dtype.kind == "c" else float, copy=True)
@@ -112,31 +125,33 @@ def _from_operator(name: str, value: Any) -> tuple[Hermitian, float]:
     images = finite_array(f"a product with {name}", apply(probes), allow_complex=is_complex)
     size = largest_magnitude(images) * np.sqrt(dim)
     asymmetry = abs(np.vdot(probes[0], images[1]) - np.vdot(images[0], probes[1]))
-    return Hermitian(dim, is_complex, size, 20.0 * dim + 5000, None, apply), asymmetry
+    return Hermitian(
+        dim, is_complex, size, _OPERATOR_WORK * dim + _CALL_WORK, None, apply
+    ), asymmetry
 
 
 def negative_direction(
-    apply: Operator, dim: int, is_complex: bool, limit: int, precondition: Operator | None = None
+    matrix: Hermitian, diagonal: Array | float, limit: int, precondition: Operator | None
 ) -> tuple[Array | None, bool]:
-    """Look for d with d*Md < 0. Returns it or None, and whether the search came to an end.
+    """Look for d with d*Md < 0, M = matrix + diagonal. Returns it or None, and if the search ended.
 
     Conjugate gradients cannot shrink a right-hand side's part along a negative eigenvector without
     meeting negative curvature. So if they solve a random system, M is almost surely semidefinite.
     """
-    noise = np.random.default_rng(1).standard_normal((1, dim * (1 + is_complex)))
-    remainder = as_complex(noise) if is_complex else noise
+    noise = np.random.default_rng(1).standard_normal((1, matrix.dim * (1 + matrix.is_complex)))
+    remainder = as_complex(noise) if matrix.is_complex else noise
     direction, energy = np.zeros_like(remainder), 1.0
     for _ in range(limit):
-        if np.linalg.norm(remainder) < 1e-5:
+        if np.linalg.norm(remainder) < _SOLVED:
             return None, True
         if stop_reason():
             break
         improved = precondition(remainder) if precondition else remainder
         previous, energy = energy, float(np.vdot(remainder, improved).real)
         direction = improved + energy / previous * direction
-        image = apply(direction)
-        bend = np.vdot(direction, image).real
-        if bend <= 0:
+        image = matrix.apply(direction) + diagonal * direction
+        curvature = np.vdot(direction, image).real
+        if curvature <= 0:
             return direction[0] / np.linalg.norm(direction), True
-        remainder = remainder - energy / bend * image
+        remainder = remainder - energy / curvature * image
     return None, False

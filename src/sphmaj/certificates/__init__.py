@@ -1,1 +1,1 @@
-"""Rigorous bounds on an optimum, and the witnesses that back them."""
+"""Evidence, and the checks that turn it into a rigorous bound. Nothing here uses a solver."""

@@ -1,20 +1,25 @@
 """The `Certificate`: a rigorous bound, how far the value lies from it, and the evidence."""
 
+import sys
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from sphmaj._arrays import EPS, Array
+from sphmaj._arrays import Array
+from sphmaj._checks import finite_array
 from sphmaj._results import Result
+from sphmaj._units import SIGNS, Sense
+from sphmaj.certificates.evidence import Evidence, Measure, Statement
+from sphmaj.certificates.rounding import verifying
 
 PROOF_GAP = 1e-6
-Sense = Literal["min", "max"]
 
 
-class Witness(Protocol):
-    def supports(self, certificate: "Certificate") -> bool:
-        """Whether the evidence implies ``certificate.bound``, checked without any solver."""
+@dataclass(frozen=True, eq=False)
+class Witness:
+    statement: Statement
+    evidence: Evidence
+    points: Array  # the one in question, then landmarks
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -49,46 +54,41 @@ class Certificate(Result):
 
         A valid bound that leaves a gap also passes; see `proved` for that.
         """
-        numbers = [self.bound, self.value, self.gap, self.scale]
-        if not np.isfinite(numbers).all() or self.scale <= 0 or self.gap < 0:
-            return False
-        distance = (self.value - self.bound) * (1 if self.sense == "min" else -1)
-        rounding = 8 * EPS * (abs(self.value) + abs(self.bound)) + 1e-12 * self.scale + 1e-322
-        if abs(distance - self.gap * self.scale) > rounding:
-            return False
-        return self.proved == (self.gap <= PROOF_GAP) and bool(self.witness.supports(self))
+        witness = self.witness
+        with verifying():
+            subject = witness.statement.subject()
+            measure = witness.statement.measure(subject, witness.points)
+            own = issue(witness, measure, witness.evidence.bound(subject))
+        sign = SIGNS[own.sense]
+        return (
+            (self.value, self.scale, self.sense) == (own.value, own.scale, own.sense)
+            and np.array_equal(self.gram, own.gram)  # type: ignore[arg-type]
+            and sign * self.bound <= sign * own.bound
+            and self.gap >= own.gap
+            and self.proved == (self.gap <= PROOF_GAP)
+        )
 
     def basis(self, x: Array) -> Array:
         """The unit vector v(x) of scaled monomials with p(x) - p(0) = v(x) @ gram @ v(x)."""
-        if not hasattr(self.witness, "basis"):
-            raise ValueError(f"a bound by {self.method} has no monomial basis")
-        return self.witness.basis(x)
+        points = finite_array("x", x) / self.witness.statement.units.radius
+        vectors = self.witness.evidence.basis(points)
+        return vectors[0] if points.ndim == 1 else vectors
 
 
-def make_certificate(
-    *,
-    value: float,
-    bound: float,
-    scale: float,
-    sense: Sense,
-    exponent: int = 0,
-    constant: float = 0.0,
-    **fields: Any,
-) -> Certificate:
-    """From numbers in scaled units, which stand for ``constant + number · 2**exponent``."""
-    outward = -np.inf if sense == "min" else np.inf
-    scale = scale or 1.0
-    gap = float(max((value - bound) * -np.sign(outward), 0) / scale)
-    with np.errstate(over="ignore"):
-        value, stated, scale = (float(np.ldexp(x, exponent)) for x in (value, bound, scale))
-    if bound:
-        stated = float(np.nextafter(constant + stated, outward))
+def issue(witness: Witness, measure: Measure, bound: float) -> Certificate:
+    """The certificate for the ``bound`` that the witness's evidence gives."""
+    units, evidence, scale = witness.statement.units, witness.evidence, measure.scale or 1.0
+    gap = float(max(measure.value - bound, 0) / scale)
     return Certificate(
         proved=gap <= PROOF_GAP,
-        bound=stated if bound else constant,
+        bound=units.bound(bound),
         gap=gap,
-        value=constant + value,
-        scale=min(max(scale, 5e-324), 1.7e308),
-        sense=sense,
-        **fields,
+        level=evidence.level,
+        method=evidence.method,
+        value=units.constant + float(units.differences(measure.value)),
+        scale=float(np.clip(abs(units.differences(scale)), np.spacing(0), sys.float_info.max)),
+        sense=units.sense,
+        witness=witness,
+        gram=evidence.gram(units),
+        better_point=None if measure.better is None else units.radius * measure.better,
     )

@@ -1,19 +1,22 @@
 """Bounds on eigenvalues that hold in spite of rounding.
 
 If the Cholesky factorisation of a symmetric M runs to its end in floating point, its factors are
-exact for a matrix within (n + 1)·u·trace(M) of M in norm, u the unit roundoff (Higham 2002,
-theorem 10.3). So M has no eigenvalue below minus that amount.
+exact for a matrix within (w + 1)·u·trace(M) of M in norm, w the most entries in a factor's row
+(Higham 2002, theorem 10.3). So M has no eigenvalue below minus that amount.
 """
 
 import numpy as np
 
-from sphmaj._arrays import EPS, Array
+from sphmaj._arrays import Array
+from sphmaj.certificates.rounding import COMPLEX, UNDERFLOW, roundoff
+
+_CLEARANCE = 128  # roundings of the norm below a computed eigenvalue, at which factorising succeeds
 
 
 def cholesky_error(diagonal: Array, shift: float, width: int) -> float:
-    """The error of factorising M - shift·I, with at most ``width`` entries in a factor's row."""
-    shifted = np.abs(diagonal - shift)
-    return float(EPS * ((width + 4) * shifted.sum() + 2 * abs(shift))) + 1e-300
+    """The error of factorising M - shift·I. Shifting the diagonal and the result adds roundings."""
+    trace = float(np.abs(diagonal - shift).sum())
+    return roundoff(width + 3) * trace + roundoff(2) * abs(shift) + UNDERFLOW
 
 
 def is_positive_definite(matrix: Array, shift: float = 0.0) -> bool:
@@ -32,18 +35,18 @@ def is_positive_definite(matrix: Array, shift: float = 0.0) -> bool:
         np.fill_diagonal(matrix, diagonal)
 
 
-def lowest_eigenvalue_bound(matrix: Array, estimate: float | None = None) -> float:
-    """A number that is certainly not above the lowest eigenvalue of a Hermitian matrix."""
+def lowest_eigenvalue_bound(matrix: Array) -> float:
+    """Certainly not above the lowest eigenvalue of the Hermitian matrix with this lower half."""
     size, frobenius = len(matrix), float(np.linalg.norm(matrix))
-    if frobenius == 0:
+    if not matrix.any():
         return 0.0
-    width = size * (3 if np.iscomplexobj(matrix) else 1)
-    for guess in (estimate, None) if estimate is not None else (None,):
-        guess = float(np.linalg.eigvalsh(matrix)[0]) if guess is None else guess
-        for slack in (64 * EPS * frobenius, 64 * size * EPS * frobenius):
-            if is_positive_definite(matrix, guess - slack):
-                return guess - slack - cholesky_error(matrix.diagonal(), guess - slack, width)
-    return -frobenius * (1 + size**2 * EPS)
+    width = size * (COMPLEX if np.iscomplexobj(matrix) else 1)
+    lowest = float(np.linalg.eigvalsh(matrix)[0])
+    for clearance in (_CLEARANCE, _CLEARANCE * size):
+        shift = lowest - roundoff(clearance) * frobenius - UNDERFLOW
+        if is_positive_definite(matrix, shift):
+            return shift - cholesky_error(matrix.diagonal(), shift, width)
+    return -np.inf
 
 
 def norm_bound(matrix: Array, entry_error: float = 0.0) -> float:
@@ -52,8 +55,8 @@ def norm_bound(matrix: Array, entry_error: float = 0.0) -> float:
         matrix = matrix.T
     gram = matrix @ matrix.conj().T
     square_norm = np.trace(gram).real
-    product_error = 2 * (matrix.shape[1] + 4) * EPS * square_norm
+    summands = matrix.shape[1] * (COMPLEX if np.iscomplexobj(matrix) else 1)
     del matrix  # it may be a temporary as large as the factorisation to come
     gram *= -1
-    norm = np.sqrt(product_error - lowest_eigenvalue_bound(gram))
-    return float(norm * (1 + 4 * EPS) + entry_error * np.sqrt(square_norm))
+    norm = np.sqrt(roundoff(summands) * square_norm - lowest_eigenvalue_bound(gram))
+    return float(norm * (1 + roundoff(4)) + entry_error * np.sqrt(square_norm))

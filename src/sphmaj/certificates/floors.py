@@ -5,63 +5,92 @@ Gershgorin's discs after scaling by a positive vector, which is Collatz–Wielan
 tight when no off-diagonal entry is positive; a banded Cholesky factorisation; and a dense one.
 """
 
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from sphmaj._arrays import EPS, Array
+from sphmaj._arrays import Array, Matrix, Operator, Sparse
 from sphmaj._checks import is_sparse
-from sphmaj.certificates.eigenvalues import cholesky_error, is_positive_definite
+from sphmaj.certificates.eigenvalues import (
+    cholesky_error,
+    is_positive_definite,
+    lowest_eigenvalue_bound,
+)
+from sphmaj.certificates.rounding import COMPLEX, roundoff
 
-_BAND_ENTRIES = 2e7  # or ten times the nonzeros, whichever is more
+MAX_BAND_ENTRIES = 2e7  # or ten times the nonzeros, whichever is more
+
+
+class Floor(Protocol):
+    def bound(self, matrix: Matrix) -> float:
+        """It still holds if each entry is off by a few roundings. A sparse matrix is in CSR."""
 
 
 @dataclass(frozen=True, eq=False)
-class Floor:
-    """No eigenvalue of ``matrix`` lies below ``bound``."""
+class Discs:
+    weights: Array
 
-    matrix: Any
-    bound: float
-    weights: Array | None = None
-
-    def holds(self) -> bool:
-        if self.weights is not None:
-            return bool(
-                (self.weights > 0).all() and _discs(self.matrix, self.weights).min() >= self.bound
-            )
-        if is_sparse(self.matrix):
-            band = Band.of(self.matrix)
-            return band is not None and band.factorize(-self.bound) is not None
-        return bool(np.linalg.eigvalsh(self.matrix)[0] >= self.bound)
+    def bound(self, matrix: Matrix) -> float:
+        if not (self.weights > 0).all():
+            return -np.inf
+        edges = disc_edges(matrix, self.weights)
+        summands = np.diff(matrix.indptr) if is_sparse(matrix) else len(matrix)
+        sizes = np.abs(edges) + 2 * np.abs(matrix.diagonal())  # at least the sum in that row
+        return float((edges - roundoff(1) * (summands + 12) * sizes).min())
 
 
-def _discs(matrix: Any, weights: Array) -> Array:
+@dataclass(frozen=True, eq=False)
+class Factorization:
+    """Cholesky's, of the matrix less ``shift``; by default just below its lowest eigenvalue."""
+
+    shift: float | None = None
+
+    def bound(self, matrix: Matrix) -> float:
+        diagonal, shift = matrix.diagonal().real, self.shift
+        if shift is None:
+            lowest = lowest_eigenvalue_bound(matrix.toarray() if is_sparse(matrix) else matrix)
+            return lowest - roundoff(4) * magnitude(matrix)
+        if not is_sparse(matrix):
+            definite, width = is_positive_definite(matrix, shift), len(matrix)
+        elif band := Band.of(matrix):
+            definite, width = band.factorize(-shift) is not None, band.width + 1
+        else:
+            return -np.inf
+        # The entries of a definite matrix have a norm below its trace, which covers their errors.
+        width = (width + 4) * (COMPLEX if np.iscomplexobj(matrix) else 1)
+        error = cholesky_error(diagonal, shift, width) + roundoff(4) * abs(shift)
+        return shift - error if definite else -np.inf
+
+
+def disc_edges(matrix: Matrix, weights: Array | None = None) -> Array:
+    """The lowest point of each of Gershgorin's discs."""
     diagonal = matrix.diagonal().real
+    weights = np.ones(len(diagonal)) if weights is None else weights
     return diagonal + np.abs(diagonal) - abs(matrix) @ weights / weights
 
 
-def disc_edges(matrix: Any) -> Array:
-    """The lowest point of each of Gershgorin's discs."""
-    return _discs(matrix, np.ones(matrix.shape[0]))
+def row_width(matrix: Matrix) -> int:
+    return int(np.diff(matrix.indptr).max()) if is_sparse(matrix) else len(matrix)
 
 
-def disc_floor(matrix: Any, weights: Array) -> Floor:
-    edges = _discs(matrix, weights)
-    summands = np.diff(matrix.indptr) if is_sparse(matrix) else len(matrix)
-    errors = EPS * (summands + 6) * (np.abs(edges) + 2 * np.abs(matrix.diagonal()))
-    return Floor(matrix, float((edges - errors).min()), weights)
+def magnitude(matrix: Matrix) -> float:
+    """A bound on the norm of the matrix of absolute entries."""
+    if not is_sparse(matrix):
+        return float(np.linalg.norm(matrix))
+    return float(min(np.linalg.norm(matrix.data), abs(matrix).sum(axis=1).max()))
 
 
 class Band:
     """A sparse matrix, reordered to a narrow band."""
 
-    def __init__(self, order: Array, entries: Any, width: int) -> None:
+    def __init__(self, order: Array, entries: tuple[Array, Array, Array], width: int) -> None:
         self.order, self.entries, self.width = order, entries, width
 
     @classmethod
-    def of(cls, matrix: Any) -> "Band | None":
+    def of(cls, matrix: Sparse) -> "Band | None":
         """None if the band would hold too many entries."""
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -69,18 +98,18 @@ class Band:
         places = np.argsort(order)
         rows, columns = places[entries.row], places[entries.col]
         width, lower = int((rows - columns).max(initial=0)), rows >= columns
-        if (width + 1) * len(order) > max(_BAND_ENTRIES, 10 * matrix.nnz):
+        if (width + 1) * len(order) > max(MAX_BAND_ENTRIES, 10 * matrix.nnz):
             return None
         return cls(order, ((rows - columns)[lower], columns[lower], entries.data[lower]), width)
 
-    def factorize(self, shift: Any) -> Callable[[Array], Array] | None:
+    def factorize(self, shift: Array | float) -> Operator | None:
         """A solver for the matrix plus the diagonal ``shift``, if that is positive definite."""
         from scipy.linalg import cho_solve_banded, cholesky_banded
 
         offsets, columns, values = self.entries
         band = np.zeros((self.width + 1, len(self.order)), values.dtype, order="F")
         band[offsets, columns] = values
-        band[0] += shift[self.order] if np.ndim(shift) else shift
+        band[0] += np.broadcast_to(shift, len(self.order))[self.order]
         try:
             factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
         except np.linalg.LinAlgError:
@@ -97,25 +126,20 @@ class Band:
 
 
 def eigenvalue_floor(
-    matrix: Any, target: float, slack: float, weights: Iterable[Array] = ()
-) -> Floor:
+    matrix: Matrix, target: float, slack: float, weights: Iterable[Array] = ()
+) -> tuple[float, Floor]:
     """The best floor to be had, ending as soon as one is within ``slack`` of ``target``.
 
-    A dense ``matrix`` must be the caller's own copy; a sparse one must be in CSR format.
+    A dense ``matrix`` must be the caller's own copy.
     """
-    size, sparse = matrix.shape[0], is_sparse(matrix)
-    diagonal, complexity = matrix.diagonal().real, 3 if np.iscomplexobj(matrix) else 1
-    shift = target - slack / 10
-    if not sparse and is_positive_definite(matrix, shift):
-        return Floor(matrix, shift - cholesky_error(diagonal, shift, complexity * size))
-    best = disc_floor(matrix, np.ones(size))
-    for vector in weights if best.bound < target - slack else ():
-        best = max(best, disc_floor(matrix, vector), key=lambda floor: floor.bound)
-        if best.bound >= target - slack:
+    factorization = Factorization(target - slack / 10)
+    discs = Discs(np.ones(matrix.shape[0]))
+    floors: Iterable[Floor] = [factorization, discs]
+    if is_sparse(matrix):
+        floors = itertools.chain([discs], map(Discs, weights), [factorization])
+    best: tuple[float, Floor] = -np.inf, discs
+    for floor in floors:
+        best = max(best, (floor.bound(matrix), floor), key=lambda pair: pair[0])
+        if best[0] >= target - slack or (floor is factorization and np.isfinite(best[0])):
             break
-    if sparse and best.bound < target - slack:
-        band = Band.of(matrix)
-        if band is not None and band.factorize(-shift) is not None:
-            error = cholesky_error(diagonal, shift, complexity * (band.width + 1))
-            return max(best, Floor(matrix, shift - error), key=lambda floor: floor.bound)
     return best

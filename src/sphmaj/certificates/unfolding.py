@@ -1,85 +1,65 @@
-"""The cheap bound: a form is a bilinear form in two halves of its arguments."""
+"""The bound of an unfolding: a form is a bilinear form in two shares of its arguments.
 
+In orthonormal bases of symmetric tensors both shares are unit vectors, so the matrix's norm bounds
+the form's size. If the shares are equal, its lowest eigenvalue bounds the form itself.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from sphmaj._arrays import EPS, Array
-from sphmaj.certificates.certificate import Certificate
+from sphmaj._arrays import Array
+from sphmaj.algebra import monomials
 from sphmaj.certificates.eigenvalues import lowest_eigenvalue_bound, norm_bound
-from sphmaj.polynomial import monomials
+from sphmaj.certificates.evidence import Evidence
+from sphmaj.certificates.forms import EITHER_SIGN, Forms, Orders
+from sphmaj.certificates.rounding import roundoff
 
 
-class Form(NamedTuple):
-    packed: Array
-    order: int
-    dim: int
+def unfold(packed: Array, orders: Orders, sizes: Sequence[int], rows: Orders) -> Array:
+    """The matrix in whose rows each sphere has the order in ``rows``. It may be a view."""
+    for sphere, (order, size, share) in enumerate(zip(orders, sizes, rows, strict=True)):
+        pair = _split_axis(np.moveaxis(packed, 2 * sphere, 0), order, size, share)
+        packed = np.moveaxis(pair, (0, 1), (2 * sphere, 2 * sphere + 1))
+    moved = packed.transpose(*range(0, packed.ndim, 2), *range(1, packed.ndim, 2))
+    return moved.reshape(math.prod(packed.shape[::2]), -1)
 
 
-def is_affordable(order: int, dim: int) -> bool:
-    rows = monomials.rough_count(order // 2, dim)
-    columns = monomials.rough_count(order - order // 2, dim)
-    return order <= 100 and rows <= 2000 and rows * columns <= 2e7
-
-
-def unfolding(form: Form) -> Array:
-    """The most nearly square unfolding, in orthonormal bases of symmetric tensors."""
-    packed, order, dim = form
-    matrix = packed[None].copy()
-    for moved in range(order // 2):
+def _split_axis(packed: Array, order: int, dim: int, share: int) -> Array:
+    if order <= 1:
+        return packed[:, None] if share else packed[None]
+    matrix, rest = packed[None].copy(), packed.shape[1:]
+    for moved in range(share):
         # Each new row is an old one with one more variable, which comes first in its tuple.
         table, old, begin = monomials.product_table(order - moved, dim), matrix, 0
-        matrix = np.empty((monomials.count(moved + 1, dim), table.shape[1]), packed.dtype)
+        matrix = np.empty((monomials.count(moved + 1, dim), table.shape[1], *rest), packed.dtype)
         for first, columns in enumerate(table):
             length = monomials.count(moved, dim - first)
             np.take(old[-length:], columns, axis=1, out=matrix[begin : begin + length], mode="clip")
             begin += length
-    matrix *= np.sqrt(monomials.multiplicities(order // 2, dim))[:, None]
-    matrix *= np.sqrt(monomials.multiplicities(order - order // 2, dim))
+    matrix.T[...] *= np.sqrt(monomials.multiplicities(share, dim))
+    matrix.T[...] *= np.sqrt(monomials.multiplicities(order - share, dim))[:, None]
     return matrix
 
 
-def size_bound(form: Form) -> float:
-    """An upper bound on |f| over real or complex unit vectors."""
-    return norm_bound(unfolding(form), _entry_error(form.order))
-
-
-def lower_bound(form: Form) -> float:
-    if form.order % 2:
-        return -size_bound(form)
-    matrix = unfolding(form)
-    return lowest_eigenvalue_bound(matrix) - _entry_error(form.order) * float(
-        np.linalg.norm(matrix)
-    )
-
-
-def _entry_error(order: int) -> float:
-    return EPS * (8 * order + 16)
-
-
 @dataclass(frozen=True, eq=False)
-class Unfoldings:
-    """The function is ``constant + 2**exponent · Σ forms``; ``absolute`` bounds its size."""
+class Unfolding(Evidence[Forms]):
+    rows: Sequence[Orders]  # for each form
+    method = "unfolding"
 
-    forms: Sequence[Form]
-    exponent: int
-    constant: float = 0.0
-    absolute: bool = False
+    def bound(self, subject: Forms) -> float:
+        cuts = zip(subject.entries().parts, subject.orders, self.rows, strict=True)
+        bounds = [_lower_bound(subject, *cut) for cut in cuts]
+        return sum(bounds) - roundoff(len(bounds) + 1) * sum(map(abs, bounds)) - subject.error()
 
-    def supports(self, certificate: Certificate) -> bool:
-        sign, total = (1 if certificate.sense == "max" else -1), 0.0
-        for packed, order, dim in self.forms:
-            left, right = (monomials.tuples(half, dim) for half in (order // 2, (order + 1) // 2))
-            rows = [
-                monomials.ranks(np.sort(np.hstack([np.tile(row, (len(right), 1)), right])), dim)
-                for row in left
-            ]
-            counts = np.outer(monomials.orderings(left), monomials.orderings(right))
-            matrix = sign * packed[np.array(rows)] * np.sqrt(counts)
-            two_sided = self.absolute or order % 2
-            total += np.linalg.norm(matrix, 2) if two_sided else np.linalg.eigvalsh(matrix)[-1]
-        return bool(
-            sign * certificate.bound >= sign * self.constant + np.ldexp(total, self.exponent)
-        )
+
+def _lower_bound(forms: Forms, packed: Array, orders: Orders, rows: Orders) -> float:
+    # The root of a multiplicity has one rounding for each unit of order, and one more to apply.
+    entry_error = roundoff(sum(orders) + 4 * len(orders))
+    is_square = all(2 * share == order for share, order in zip(rows, orders, strict=True))
+    if forms.sign == EITHER_SIGN or forms.is_complex or not is_square:
+        return -norm_bound(unfold(packed, orders, forms.sizes, rows), entry_error)
+    matrix = unfold(forms.sign * packed, orders, forms.sizes, rows)
+    return lowest_eigenvalue_bound(matrix) - entry_error * float(np.linalg.norm(matrix))

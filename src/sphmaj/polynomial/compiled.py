@@ -1,7 +1,7 @@
 """The sparse kernel's inner loop, compiled by Numba (the ``fast`` extra)."""
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numba
 import numpy as np
@@ -10,11 +10,11 @@ from sphmaj._arrays import Array
 
 
 @cache
-def contraction(width: int) -> Any:
+def contraction(width: int) -> Callable[[Array, Array, Array, Array], complex]:
     """The loop for terms of one width; as a constant, that lets the compiler unroll it."""
 
     @numba.njit(nogil=True)
-    def contract(rows: Array, coefficients: Array, table: Array, derivatives: Array) -> Any:
+    def contract(rows: Array, coefficients: Array, table: Array, derivatives: Array) -> complex:
         # One point at a time, each entry beside its derivative: they then share a cache line.
         pairs = np.zeros((len(table), 2), derivatives.dtype)
         pairs[:, 0] = table

@@ -1,17 +1,19 @@
 """Bounds on the norm of a polynomial's Hessian over a ball (De Leeuw & Groenen 2011)."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from sphmaj._arrays import restore_scale
+from sphmaj._arrays import Sparse
 from sphmaj._checks import check_choice, positive_number
-from sphmaj.polynomial.kernel import normalize
+from sphmaj.algebra.terms import Terms
 from sphmaj.polynomial.polynomial import Polynomial, check_polynomial, second_partials
-from sphmaj.polynomial.terms import Terms
 
 BoundName = Literal["k1", "kinf", "k0", "spectral"]
 BOUND_NAMES = ("k1", "kinf", "k0", "spectral")
+_MAX_DENSE = 1000
+_POWER_STEPS, _ACCURACY = 500, 1e-10  # stopping early only loosens the bound
+_LEAST_ENTRY = 1e-150  # keeps the vector positive
 
 
 def curvature_bound(p: Polynomial, bound: BoundName = "k0", *, radius: float = 1.0) -> float:
@@ -26,9 +28,8 @@ def curvature_bound(p: Polynomial, bound: BoundName = "k0", *, radius: float = 1
     30.0
     """
     radius = positive_number("radius", radius)
-    terms, exponent, _ = normalize(check_polynomial("p", p)._terms, radius)
-    mantissa, power = np.frexp(radius)
-    return restore_scale(unit_bound(terms, bound) / mantissa**2, exponent - 2 * int(power))
+    terms, units = check_polynomial("p", p)._terms.normalized(radius)
+    return units.curvature(unit_bound(terms, bound))
 
 
 def unit_bound(terms: Terms, bound: BoundName) -> float:
@@ -46,17 +47,17 @@ def unit_bound(terms: Terms, bound: BoundName) -> float:
     return _perron_bound(coo_array((sizes, (rows, columns)), (terms.dim,) * 2).tocsr())
 
 
-def _perron_bound(matrix: Any) -> float:
+def _perron_bound(matrix: Sparse) -> float:
     """The largest eigenvalue of a symmetric nonnegative matrix, never from below."""
-    if matrix.shape[0] <= 1000:
+    if matrix.shape[0] <= _MAX_DENSE:
         return float(np.linalg.eigvalsh(matrix.toarray())[-1])
     # Every positive vector gives an upper bound (Collatz–Wielandt); power steps tighten it.
     vector, best = np.ones(matrix.shape[0]), np.inf
-    for _ in range(500):
+    for _ in range(_POWER_STEPS):
         image = matrix @ vector
         best = min(best, float((image / vector).max()))
-        if best <= (1 + 1e-10) * (vector @ image) / (vector @ vector):
+        if best <= (1 + _ACCURACY) * (vector @ image) / (vector @ vector):
             break
         vector = image / best + vector / 4
-        vector = np.maximum(vector / vector.max(), 1e-150)
+        vector = np.maximum(vector / vector.max(), _LEAST_ENTRY)
     return best

@@ -8,14 +8,21 @@ single indices are cheaper, and give T x^(m-1).
 
 import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from sphmaj._arrays import Array, chunks, fix_signs, normalize_rows, row_dots
 from sphmaj._checks import check_size
-from sphmaj.polynomial import monomials
+from sphmaj.algebra import monomials
+from sphmaj.solver.geometry import Geometry
+from sphmaj.solver.objective import BaseObjective, Traits
 
 _BLOCK_ENTRIES = 6_000_000  # the most monomial values held at once
+MAX_SINGLE_ORDER = 8  # higher powers underflow in float32
+_MANY_MINIMA_DIM = 24  # from here, few random starts reach the best minimum at orders 3 and 4
+_PRODUCTS_PER_NANOSECOND = 90
+_INFORMED, _POWER_STEPS = 4, 4  # axes and leading directions, and the steps that find those
 
 
 def kernel_shape(order: int, dim: int) -> tuple[float, float]:
@@ -25,19 +32,22 @@ def kernel_shape(order: int, dim: int) -> tuple[float, float]:
 
 def kernel_work(order: int, dim: int) -> float:
     rows, columns = kernel_shape(order, dim)
-    return rows * columns / 90 + 0.5 * columns * max(1, order / dim) + (order >= 4) * dim**2
+    return (
+        rows * columns / _PRODUCTS_PER_NANOSECOND
+        + 0.5 * columns * max(1, order / dim)
+        + (order >= 4) * dim**2
+    )
 
 
-class DenseForm:
-    """An `Objective`. Entries and points may be complex; nothing is conjugated."""
+class DenseForm(BaseObjective):
+    """Entries and points may be complex; nothing is conjugated."""
 
     def __init__(self, packed: Array, order: int, dim: int) -> None:
         rows, columns = kernel_shape(order, dim)
         check_size(f"a dense tensor of order {order} and dimension {dim}", rows * columns)
-        self.order, self.dim = order, dim
-        self.even = order % 2 == 0
-        self.rugged = order in (3, 4) and dim >= 24
-        self.work = kernel_work(order, dim)
+        self.order, self.geometry = order, Geometry([dim], [order])
+        many = order in (3, 4) and dim >= _MANY_MINIMA_DIM
+        self.traits = Traits(work=kernel_work(order, dim), many_minima=many, dense_hessian=True)
         self.column_order = order - (2 if order >= 4 else 1)
         self.column_counts = monomials.multiplicities(self.column_order, dim)
         self.matrix = monomials.unfold(packed, order, dim)
@@ -56,8 +66,8 @@ class DenseForm:
     def _pairs(self) -> Array:
         return monomials.product_table(2, self.dim)
 
-    def single_precision(self) -> "DenseForm":
-        if self.order > 8:  # high powers underflow in float32
+    def single_precision(self) -> Self:
+        if self.order > MAX_SINGLE_ORDER:
             return self
         single = copy.copy(self)
         single.matrix = self.matrix.astype(np.complex64 if self.is_complex else np.float32)
@@ -110,13 +120,13 @@ class DenseForm:
         row_order = self.order - self.column_order
         rows = monomials.ranks(diagonal[:, :row_order], dim)
         heights = np.abs(self.matrix[rows, monomials.ranks(diagonal[:, row_order:], dim)])
-        chosen = np.argsort(-heights, kind="stable")[:4]
+        chosen = np.argsort(-heights, kind="stable")[:_INFORMED]
         axes = np.zeros((len(chosen), dim))
         axes[np.arange(len(chosen)), chosen] = 1
 
         weights = np.sqrt(self.row_counts)
-        basis = np.random.default_rng(0).standard_normal((min(4, len(weights)), len(weights)))
-        for _ in range(4):
+        basis = np.random.default_rng(0).standard_normal((_INFORMED, len(weights)))[: len(weights)]
+        for _ in range(_POWER_STEPS):
             image = (basis * weights).astype(self.matrix.dtype) @ self.matrix / self.column_counts
             image = self.matrix @ image.conj().T.astype(self.matrix.dtype)
             basis = np.linalg.qr(weights[:, None] * image)[0].conj().T
@@ -124,6 +134,6 @@ class DenseForm:
             leading = np.linalg.svd((basis / weights)[:, self._pairs])[0]
             basis = np.vstack([leading[:, :, 0], leading[:1, :, min(1, dim - 1)]])
         starts = fix_signs(np.vstack([basis[:1], axes[:1], basis[1:], axes[1:]]))
-        if not self.even:
+        if self.order % 2:
             starts = np.stack([starts, -starts], axis=1).reshape(-1, dim)
         return normalize_rows(starts)

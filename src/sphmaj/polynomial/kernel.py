@@ -1,83 +1,58 @@
-"""From terms to an objective: the choice of kernel, and the scaling at the entrance."""
+"""From terms to an objective: a dense matrix product where that is faster, else term by term."""
 
-import copy
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from sphmaj._arrays import Array, shift_exponent
-from sphmaj.polynomial import monomials
+from sphmaj._arrays import Array
+from sphmaj.algebra.terms import Terms
 from sphmaj.polynomial.dense_form import DenseForm, kernel_shape, kernel_work
-from sphmaj.polynomial.sparse_kernel import SparseKernel
-from sphmaj.polynomial.terms import Terms
+from sphmaj.polynomial.sparse_kernel import WORK_PER_FACTOR, SparseKernel
+from sphmaj.solver.geometry import Geometry
+from sphmaj.solver.objective import BaseObjective, Wrapper
+
+_FEW_FACTORS = 100  # these cost next to nothing either way
+_MAX_ENTRIES, _ENTRIES_PER_FACTOR = 5e7, 40  # so that memory still follows the terms
+_MAX_DENSE_DEGREE = 30
 
 
-class Normalized(NamedTuple):
-    """p(radius · x) = constant + 2**exponent · terms(x), with no constant left in ``terms``."""
-
-    terms: Terms
-    exponent: int
-    constant: float
-
-
-def normalize(terms: Terms, radius: float = 1.0) -> Normalized:
-    constant = float(terms.coefficients[terms.widths == 0].sum())
-    terms = terms.take(terms.widths > 0)
-    mantissas, exponents = np.frexp(terms.coefficients)
-    # radius**degree by squaring, the exponents kept apart so that nothing overflows.
-    base, base_exponent = np.frexp(radius)
-    remaining, exponents, shift = terms.degrees, exponents.astype(np.int64), int(base_exponent)
-    while remaining.any():
-        mantissas, carry = np.frexp(np.where(remaining % 2, mantissas * base, mantissas))
-        exponents += carry + shift * (remaining % 2)
-        base, base_exponent = np.frexp(base * base)
-        remaining, shift = remaining // 2, 2 * shift + int(base_exponent)
-    exponent = int(exponents.max()) if terms.size else 0
-    scaled = shift_exponent(mantissas, np.maximum(exponents - exponent, -2000).astype(np.int32))
-    return Normalized(terms.with_coefficients(scaled), exponent, constant)
-
-
-def packed_entries(terms: Terms, order: int, dim: int) -> Array:
-    """The symmetric tensor of a form; with ``dim = terms.dim + 1``, of any polynomial."""
-    tuples = terms.sorted_tuples(order)
-    packed = np.zeros(monomials.count(order, dim), dtype=terms.coefficients.dtype)
-    packed[monomials.ranks(tuples, dim)] = terms.coefficients / monomials.orderings(tuples)
-    return packed
-
-
-def kernel_for(terms: Terms) -> Any:
-    """A dense matrix product if enough monomials occur to make it the faster, else term by term."""
-    degree, dim = terms.degree, terms.dim
+def kernel_for(terms: Terms, sizes: Sequence[int] = ()) -> BaseObjective:
+    """On one sphere, or on several of the given ``sizes``."""
+    sizes = sizes or [terms.dim]
+    degrees = terms.degrees_by_sphere(sizes)
+    # On a sphere, terms whose degrees have one parity equal a form.
+    tops = degrees.max(axis=0, initial=0)
+    powers = np.where(((tops - degrees) % 2).any(axis=0), 0, np.where(tops, tops, 2))
+    geometry = Geometry(sizes, powers.tolist())
+    degree, factors = terms.degree, len(terms.variables)
     homogeneous = bool((terms.degrees == degree).all())
-    size = dim + (not homogeneous)
-    rows, columns = kernel_shape(degree, size) if degree else (0, 0)
-    factors = len(terms.variables)
-    fits = rows * columns < min(5e7, 40 * factors) and degree <= 30
-    if factors < 100 or not fits or kernel_work(degree, size) > 4 * factors:
-        return SparseKernel(terms)
-    form = DenseForm(packed_entries(terms, degree, size), degree, size)
-    return form if homogeneous else _AffineSlice(form, even=not (terms.degrees % 2).any())
+    dim = terms.dim + (not homogeneous)
+    if factors < _FEW_FACTORS or degree > _MAX_DENSE_DEGREE:
+        return SparseKernel(terms, geometry)
+    fits = np.prod(kernel_shape(degree, dim)) < min(_MAX_ENTRIES, _ENTRIES_PER_FACTOR * factors)
+    if not fits or kernel_work(degree, dim) > WORK_PER_FACTOR * factors:
+        return SparseKernel(terms, geometry)
+    form = DenseForm(terms.packed([degree], [dim]), degree, dim)
+    kernel = form if homogeneous else AffineSlice(form)
+    kernel.geometry = geometry
+    return kernel
 
 
-class _AffineSlice:
+class AffineSlice(Wrapper):
     """A form in one more variable, with that variable held at 1."""
 
-    def __init__(self, form: DenseForm, even: bool) -> None:
-        self.form, self.even = form, even
-        self.dim, self.work, self.rugged = form.dim - 1, form.work, form.rugged
+    def __init__(self, form: BaseObjective) -> None:
+        super().__init__(form)
+        self.geometry = Geometry([form.dim - 1])
 
-    def single_precision(self) -> "_AffineSlice":
-        single = copy.copy(self)
-        single.form = self.form.single_precision()
-        return single
+    def inward(self, points: Array) -> Array:
+        return np.column_stack([points, np.ones(len(points))])
 
-    def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
-        values, gradients = self.form.value_and_gradient(_with_one(points))
-        return values, gradients[:, :-1]
+    def push_forward(self, directions: Array) -> Array:
+        return np.column_stack([directions, np.zeros(len(directions))])
 
-    def hessian(self, points: Array) -> Array:
-        return self.form.hessian(_with_one(points))[:, :-1, :-1]
+    def pull_back(self, gradients: Array) -> Array:
+        return gradients[..., :-1]
 
-
-def _with_one(points: Array) -> Array:
-    return np.column_stack([points, np.ones(len(points))])
+    def outward(self, starts: Array) -> Array:
+        return starts[:, :-1] * np.where(starts[:, -1:] < 0, -1, 1)

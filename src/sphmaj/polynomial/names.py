@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sphmaj.polynomial.terms import Terms
+from sphmaj.algebra.terms import Terms
 
 
 def natural_order(names: Iterable[str]) -> tuple[str, ...]:

@@ -14,8 +14,8 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from sphmaj.algebra.terms import MAX_DEGREE, Terms
 from sphmaj.polynomial.names import check_names, natural_order
-from sphmaj.polynomial.terms import MAX_DEGREE, Terms
 
 _MAX_DEPTH = 100
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"

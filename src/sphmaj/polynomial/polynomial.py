@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import Array
+from sphmaj._arrays import Array, Sparse
 from sphmaj._checks import (
     check_size,
     finite_array,
@@ -18,10 +18,11 @@ from sphmaj._checks import (
     point_block,
     whole_number,
 )
+from sphmaj.algebra.terms import Terms, check_degree
 from sphmaj.polynomial import parser
 from sphmaj.polynomial.kernel import kernel_for
 from sphmaj.polynomial.names import check_names, default_names, natural_order, to_text
-from sphmaj.polynomial.terms import Terms, check_degree
+from sphmaj.solver.objective import BaseObjective
 
 
 class Polynomial:
@@ -129,7 +130,7 @@ class Polynomial:
         return self._terms.coefficients
 
     @property
-    def exponents(self) -> Any:
+    def exponents(self) -> Sparse:
         """The exponents as a ``scipy.sparse.csr_array`` of shape (terms, dim)."""
         from scipy.sparse import csr_array
 
@@ -138,7 +139,7 @@ class Polynomial:
         return csr_array(entries, shape=(terms.size, self.dim), copy=True)
 
     @cached_property
-    def _kernel(self) -> Any:
+    def _kernel(self) -> BaseObjective:
         return kernel_for(self._terms)
 
     def value_and_gradient(self, points: ArrayLike) -> tuple[Array, Array]:
@@ -160,11 +161,11 @@ class Polynomial:
 
         points = point_block("x", x, self.dim)
         check_size("the Hessian", points.size * self.dim, "use derivative() for single entries")
-        if hasattr(self._kernel, "hessian"):
+        if self._kernel.traits.dense_hessian:
             return np.array(self._kernel.hessian(points)).reshape(*np.shape(x), self.dim)
         rows, columns, terms = second_partials(self._terms)
         hessians = [
-            coo_array((term_values(terms, point), (rows, columns)), (self.dim,) * 2).toarray()
+            coo_array((terms.values(point), (rows, columns)), (self.dim,) * 2).toarray()
             for point in points
         ]
         return np.reshape(hessians, (*np.shape(x), self.dim))
@@ -181,7 +182,7 @@ class Polynomial:
         variables, partials = terms.take(terms.owners[terms.variables == variable]).partials()
         return self._of(partials.take(variables == variable), self._names)
 
-    def _aligned(self, other: Any) -> tuple[Terms, Terms, tuple[str, ...] | None]:
+    def _aligned(self, other: "Polynomial | float") -> tuple[Terms, Terms, tuple[str, ...] | None]:
         if not isinstance(other, Polynomial):
             constant = Terms.constant(finite_number("the operand", other), self.dim)
             return self._terms, constant, self._names
@@ -258,7 +259,7 @@ class Polynomial:
         return f"Polynomial({to_text(self._terms, self.variables, most=12)!r}, dim={self.dim})"
 
 
-def check_polynomial(name: str, value: Any) -> Polynomial:
+def check_polynomial(name: str, value: object) -> Polynomial:
     if not isinstance(value, Polynomial):
         raise TypeError(
             f"{name} must be a Polynomial, got {type(value).__name__}; "
@@ -276,7 +277,8 @@ def second_partials(terms: Terms) -> tuple[Array, Array, Terms]:
     return rows[first.owners], columns, second
 
 
-def term_values(terms: Terms, point: Array) -> Array:
-    values = terms.coefficients.copy()
-    np.multiply.at(values, terms.owners, point[terms.variables] ** terms.powers)
-    return values
+def terms_of(name: str, value: object) -> Terms:
+    return check_polynomial(name, value)._terms
+
+
+polynomial_of = Polynomial._of

@@ -1,27 +1,29 @@
 """Values and derivatives of a list of terms, in time proportional to its factors."""
 
-from functools import cache, cached_property
-from typing import Any
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from sphmaj._arrays import Array, chunks, integer_power
+from sphmaj._arrays import Array, Operator, Sparse, chunks, integer_power
+from sphmaj.algebra.terms import Terms, group_rows
 from sphmaj.polynomial.term_starts import TermStarts
-from sphmaj.polynomial.terms import Terms, group_rows
+from sphmaj.solver.geometry import Geometry
+from sphmaj.solver.objective import BaseObjective, Traits
 
 COMPILE_FROM = 300_000  # factors; below this, loading Numba costs more than it saves
+_MAX_COMPILED_WIDTHS = 6  # each is compiled separately
+WORK_PER_FACTOR = 4.0  # nanoseconds
 _BLOCK_ENTRIES = 1_000_000
 # A polynomial at x + i·h·d has h times its derivative along d as its imaginary part.
 _COMPLEX_STEP = 2.0**-80
 
 
-class SparseKernel:
-    """An `Objective`. Each distinct power of a variable is computed once, as a row of a table."""
+class SparseKernel(BaseObjective):
+    """Each distinct power of a variable is computed once, as a row of a table."""
 
-    def __init__(self, terms: Terms) -> None:
-        self.terms, self.dim = terms, terms.dim
-        self.even = not (terms.degrees % 2).any()
-        self.work = 4.0 * len(terms.variables)
+    def __init__(self, terms: Terms, geometry: Geometry) -> None:
+        self.terms, self.geometry = terms, geometry
+        self.traits = Traits(work=WORK_PER_FACTOR * len(terms.variables))
         order, begins = group_rows(np.column_stack([terms.powers, terms.variables]))
         self.variables, self.powers = terms.variables[order[begins]], terms.powers[order[begins]]
         self.rows = np.empty(len(order), np.int64)
@@ -30,16 +32,16 @@ class SparseKernel:
 
     @cached_property
     def _compiled(self) -> bool:
-        if len(self.rows) < COMPILE_FROM or len(np.unique(self.terms.widths)) > 6:
-            return False  # each width is compiled separately
-        return _compiled_kernel() is not None
+        if len(self.rows) < COMPILE_FROM:
+            return False
+        return len(np.unique(self.terms.widths)) <= _MAX_COMPILED_WIDTHS and _has_numba()
 
     @cached_property
-    def _groups(self) -> list[tuple[Array, Array, Any]]:
+    def _groups(self) -> list[tuple[Array, Array, Sparse]]:
         """Per width: table rows, coefficients, and for NumPy the sum back into the table."""
         from scipy.sparse import csc_array
 
-        groups: list[tuple[Array, Array, Any]] = []
+        groups: list[tuple[Array, Array, Sparse]] = []
         for chosen, factors in self.terms.by_width():
             width, coefficients = factors.shape[1], self.terms.coefficients[chosen]
             if width and self._compiled:
@@ -68,7 +70,9 @@ class SparseKernel:
         derivatives = np.zeros(table.shape, dtype=dtype)
         for rows, coefficients, scatter in self._groups:
             if scatter is None:
-                contract = _compiled_kernel()(rows.shape[1])
+                from sphmaj.polynomial.compiled import contraction
+
+                contract = contraction(rows.shape[1])
                 values += contract(rows, coefficients, table.ravel(), derivatives.ravel())
                 continue
             factors = table[rows]
@@ -85,7 +89,7 @@ class SparseKernel:
         return values, derivatives
 
     @cached_property
-    def _to_variables(self) -> Any:
+    def _to_variables(self) -> Sparse:
         from scipy.sparse import csc_array
 
         size = len(self.variables)
@@ -104,7 +108,12 @@ class SparseKernel:
             gradients[part] = (self._to_variables @ (derivatives * self._table(columns, 1))).T
         return values, gradients
 
-    def hessian_product(self, points: Array, directions: Array) -> Array:
+    def hessian_operator(self, points: Array) -> Operator:
+        if np.iscomplexobj(points):  # the complex step needs the imaginary part for itself
+            return super().hessian_operator(points)
+        return partial(self._hessian_product, points)
+
+    def _hessian_product(self, points: Array, directions: Array) -> Array:
         products = np.empty(points.shape)
         for part in self._parts(len(points)):
             columns = np.ascontiguousarray(points[part].T)
@@ -124,14 +133,14 @@ class SparseKernel:
     def informed_starts(self) -> Array:
         return self._seeds.informed()
 
-    def starts(self, count: int, rng: np.random.Generator) -> Array:
+    def random_starts(self, count: int, rng: np.random.Generator) -> Array:
         return self._seeds.random(count, rng)
 
 
 @cache
-def _compiled_kernel() -> Any:
+def _has_numba() -> bool:
     try:
-        from sphmaj.polynomial.compiled import contraction
-    except ImportError:  # Numba is optional
-        return None
-    return contraction
+        import numba  # noqa: F401
+    except ImportError:
+        return False
+    return True

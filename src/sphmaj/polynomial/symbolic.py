@@ -7,8 +7,8 @@ import numpy as np
 import sympy
 
 from sphmaj._checks import finite_array
+from sphmaj.algebra.terms import Terms, check_degree
 from sphmaj.polynomial.names import check_names, natural_order
-from sphmaj.polynomial.terms import Terms, check_degree
 
 
 def terms_from_sympy(

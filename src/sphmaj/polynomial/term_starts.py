@@ -8,9 +8,14 @@ variables recur in other terms, which is how a clique shows.
 import numpy as np
 
 from sphmaj._arrays import Array, normalize_rows
-from sphmaj.polynomial.terms import Terms, group_rows
+from sphmaj.algebra.terms import Terms, group_rows
 
 _FEW_VARIABLES = 12  # up to here Gaussian starts cover the sphere well
+_INFORMED, _CONSIDERED = 6, 200  # leading terms, and how many are looked through for each
+# The share of random starts at peaks grows with the number of variables, as optima get narrower.
+_MANY_VARIABLES, _MOST_PEAKS, _FEWEST_PEAKS = 100, 0.75, 0.3
+_POSITIVE_SHARE = 0.1  # the optimum of a nonnegative tensor lies in the positive orthant
+_SHARPNESS, _JITTER = 4, 0.1  # the power of its score by which a peak is drawn; the noise on it
 
 
 class TermStarts:
@@ -27,9 +32,8 @@ class TermStarts:
             order, begins = group_rows(pairs)
             totals = np.add.reduceat(self.heights[owners[order]], begins)
             shared = np.repeat(totals, np.diff(begins, append=len(order)))
-            self.scores = np.bincount(owners[order], shared, terms.size) / np.maximum(
-                terms.widths, 1
-            )
+            self.scores = np.bincount(owners[order], shared, terms.size)
+            self.scores /= np.maximum(terms.widths, 1)
 
     def _peaks(self, chosen: Array) -> Array:
         """The unit vectors at which the chosen monomials are largest."""
@@ -42,7 +46,7 @@ class TermStarts:
     def _leading(self, scores: Array, count: int) -> list[int]:
         """The best terms, passing over those that share a variable with a better one."""
         terms, chosen, seen = self.terms, list[int](), set[int]()
-        for term in np.argsort(-scores, kind="stable")[: 200 * count].tolist():
+        for term in np.argsort(-scores, kind="stable")[: _CONSIDERED * count].tolist():
             variables = terms.variables[terms.offsets[term] : terms.offsets[term + 1]].tolist()
             if len(chosen) < count and (terms.dim <= _FEW_VARIABLES or seen.isdisjoint(variables)):
                 chosen.append(term)
@@ -51,7 +55,7 @@ class TermStarts:
 
     def informed(self) -> Array:
         """The peaks of the leading terms, each with both of its signs where it has two."""
-        count = int(np.clip(2**20 // self.terms.dim, 1, 6))
+        count = int(np.clip(2**20 // self.terms.dim, 1, _INFORMED))
         pairs = zip(
             self._leading(self.scores, count), self._leading(self.heights, count), strict=False
         )
@@ -68,9 +72,8 @@ class TermStarts:
         if self.terms.dim <= _FEW_VARIABLES or not self.scores.any():
             return points
         kinds = rng.random(count)
-        local = kinds < (0.75 if self.terms.dim > 100 else 0.3)
-        odds = (self.scores / self.scores.max()) ** 4
+        local = kinds < (_MOST_PEAKS if self.terms.dim > _MANY_VARIABLES else _FEWEST_PEAKS)
+        odds = (self.scores / self.scores.max()) ** _SHARPNESS
         peaks = self._peaks(rng.choice(len(odds), local.sum(), p=odds / odds.sum()))
-        points[local] = peaks * np.sign(points[local]) + 0.1 * points[local]
-        points[kinds > 0.9] = np.abs(points[kinds > 0.9])
-        return points
+        points[local] = peaks * np.sign(points[local]) + _JITTER * points[local]
+        return np.where(kinds[:, None] > 1 - _POSITIVE_SHARE, np.abs(points), points)

@@ -9,16 +9,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sphmaj._arrays import Array, normalize_rows, row_dots, row_norms
-from sphmaj._runtime import stop_reason
+from sphmaj._arrays import Array, row_norms
+from sphmaj._runtime import progress_bar, stop_reason
 from sphmaj.solver.problem import Problem, check_defined
 
 # Steps allowed after time has run out, so that a result cut short is still a useful one.
 _GRACE_STEPS = 4
+TOLERANCE = 1e-8  # the relative residual that counts as converged
 
 
 class Block(NamedTuple):
-    """Points on the unit sphere. The gradient at each is ``slope + multiplier · point``."""
+    """Points, with their gradients split by `Geometry.project`. A residual is a slope's length."""
 
     rows: Array
     points: Array
@@ -26,17 +27,18 @@ class Block(NamedTuple):
     slopes: Array
     multipliers: Array
     residuals: Array
+    gradient_norms: Array
 
     @classmethod
     def at(cls, problem: Problem, rows: Array, points: Array) -> "Block":
         values, gradients = problem.evaluate(points)
-        multipliers = row_dots(gradients, points)
-        gradients -= multipliers[:, None] * points
-        return cls(rows, points, values, gradients, multipliers, row_norms(gradients))
+        slopes, multipliers = problem.geometry.project(points, gradients)
+        residuals = row_norms(slopes)
+        norms = np.hypot(residuals, row_norms(multipliers))
+        return cls(rows, points, values, slopes, multipliers, residuals, norms)
 
-    @property
-    def gradient_norms(self) -> Array:
-        return np.hypot(self.residuals, self.multipliers)
+    def is_converged(self, tolerance: float = TOLERANCE) -> Array:
+        return self.residuals <= tolerance * np.maximum(1, self.gradient_norms)
 
     def take(self, chosen: Array) -> "Block":
         return Block(*(field[chosen] for field in self))
@@ -49,7 +51,7 @@ class Block(NamedTuple):
 class Rule(Protocol):
     """One way to step. State that belongs to a start is indexed by ``block.rows``."""
 
-    def begin(self, block: Block) -> None: ...
+    def begin(self, problem: Problem, block: Block) -> None: ...
 
     def propose(self, problem: Problem, block: Block) -> tuple[Array, Array]:
         """Return the next points (of any length), and a mask of the points that are done."""
@@ -77,11 +79,11 @@ def descend(
     ``observe`` sees the block before each step, and may return a mask of points to give up.
     """
     count = len(points)
-    block = Block.at(problem, np.arange(count), normalize_rows(points))
-    check_defined(block.points * problem.radius, block.values, block.residuals)
+    block = Block.at(problem, np.arange(count), problem.geometry.retract(points))
+    check_defined(block.points, block.values, block.residuals)
     end = block.take(block.rows)
     descent = Descent(end, np.zeros(count, int), np.zeros(count, bool), block.values.copy())
-    rule.begin(block)
+    rule.begin(problem, block)
     active = problem
     for iteration in range(max_iterations + 1):
         hopeless = observe(iteration, block) if observe else None
@@ -92,12 +94,13 @@ def descend(
         if leaving.any():
             rows = block.rows[leaving]
             end.put(rows, block.take(leaving))
-            descent.iterations[rows], descent.finished[rows] = iteration, done[leaving]
+            descent.iterations[rows] = iteration
+            descent.finished[rows] = done[leaving]
             if leaving.all():
                 break
             block, proposal = block.take(~leaving), proposal[~leaving]
             active = problem.for_rows(block.rows)
-        trial = Block.at(active, block.rows, normalize_rows(proposal))
+        trial = Block.at(active, block.rows, problem.geometry.retract(proposal))
         undefined = ~np.isfinite(trial.values + trial.residuals)
         if undefined.any():
             trial.put(undefined, block.take(undefined))
@@ -109,10 +112,17 @@ def descend(
     return descent
 
 
-def counting(advance: Callable[[int], object]) -> Callable[[int, Block], None]:
-    """An observer that advances a progress bar by one for each step."""
+class Stage(NamedTuple):
+    """A rule, the most steps that it may take, and the residual that counts as converged."""
 
-    def observe(iteration: int, block: Block) -> None:
-        advance(1)
+    rule: Rule
+    steps: int
+    tolerance: float = TOLERANCE
 
-    return observe
+    def run(self, problem: Problem, points: Array) -> Descent:
+        with progress_bar("steps") as advance:
+
+            def count(iteration: int, block: Block) -> None:
+                advance(1)
+
+            return descend(problem, points, self.rule, self.steps, count)

@@ -4,110 +4,103 @@ After Hu, Jiang, Liu & Wen (2016): minimise the second-order model plus τ|x - y
 adapted as in a trust region. Here τ = residual / trust, so no step is longer than ``trust`` and
 τ vanishes at the solution, which keeps convergence quadratic even on a continuum of solutions.
 
-At a point where the gradient vanishes the rule follows negative curvature. Where the Hessian is
-singular too, it tries a few long steps along the flat directions before it stops.
+Each start is in one of three phases. It is *stepping* as above. In a curved valley a good step
+climbs the wall; it is then *correcting*, and steps on from the rejected point. Where the gradient
+vanishes it is *probing*: it tries a few long steps along negative or flat curvature, then stops.
 """
 
 import numpy as np
 
-from sphmaj._arrays import EPS, Array, row_norms
+from sphmaj._arrays import EPS, TINY, Array, row_norms
 from sphmaj.solver.descent import Block
-from sphmaj.solver.newton_model import Step, dense_step, iterative_step
+from sphmaj.solver.newton_model import Request, dense_step, iterative_step, uses_dense_model
 from sphmaj.solver.problem import Problem
 
-TOLERANCE = 1e-8  # the relative residual that counts as converged
+_STEPPING, _CORRECTING, _PROBING = range(3)
 
-_PROBE_LENGTHS = np.array([0.5, -0.5, 0.1, -0.1, 0.02, -0.02, 0.002, -0.002])
-_SMALLEST_TRUST = 1e-11
-_VALLEY = 1e-2  # below this relative residual, a failed step is corrected before it is shortened
+_GOOD_GAIN, _POOR_GAIN = 0.5, 0.1  # shares of the predicted gain at which trust grows or shrinks
+_TRUST_FACTOR = 3
+_LEAST_TRUST, _MOST_TRUST = 1e-11, 1e3
+_VALUE_NOISE = 32 * EPS  # of a value, against its own size and its gradient's
 _NEGLIGIBLE = 1e-22  # against the problem's scale: ends the slow approach to a flat minimum of 0
-
-
-def is_converged(block: Block, tolerance: float = TOLERANCE) -> Array:
-    return block.residuals <= tolerance * np.maximum(1, block.gradient_norms)
-
-
-def uses_dense_model(problem: Problem) -> bool:
-    if hasattr(problem.objective, "preconditioner"):
-        return False
-    if hasattr(problem.objective, "hessian"):
-        return problem.dim <= 100
-    return problem.dim <= 12 or (problem.dim <= 100 and problem.work < 30_000)
+_VALLEY = 1e-2  # below this relative residual, a failed step is corrected before it is shortened
+_MAX_CORRECTIONS = 2
+_PROBE_LENGTHS = np.array([0.5, -0.5, 0.1, -0.1, 0.02, -0.02, 0.002, -0.002])
+# Solving the model finely pays only while the steps converge fast (Eisenstat & Walker 1996).
+_SLOW_FORCING, _MOST_FORCING = 0.03, 0.1
 
 
 class RegularizedNewton:
-    """``escape=False`` skips the search for a way out of a stationary point.
-
-    ``target`` ends a descent at that relative residual instead of at rounding error.
-    """
+    """``escape=False`` skips probing. ``target`` is the relative residual at which to end."""
 
     def __init__(self, *, escape: bool = True, target: float = 4 * EPS) -> None:
         self.escape, self.target = escape, target
 
-    def begin(self, block: Block) -> None:
+    def begin(self, problem: Problem, block: Block) -> None:
         count = len(block.rows)
+        self.phase = np.full(count, _STEPPING)
+        self.failures = np.zeros(count, int)  # corrections or probes, in this phase
         self.trust = np.ones(count)
-        self.idle = np.zeros(count, bool)  # the last step could gain nothing, and did not
-        self.probes = np.zeros(count, int)  # failed tries to leave this stationary point
-        self.probing = np.zeros(count, bool)
-        self.predicted, self.lengths = np.zeros(count), np.zeros(count)
-        self.shrinkage = np.zeros(count)  # of the residual, in the last step
-        self.corrections = np.zeros(count, int)
+        # Of the last step: the gain that it promised, its length, and the residual's ratio.
+        self.predicted, self.lengths, self.shrinkage = np.zeros((3, count))
         self.rejected = block.take(block.rows)
 
     def propose(self, problem: Problem, block: Block) -> tuple[Array, Array]:
         rows = block.rows
-        trust, probes, correcting = self.trust[rows], self.probes[rows], self.corrections[rows] > 0
-        enough = self.target * block.gradient_norms + getattr(
-            problem.objective, "noise", _NEGLIGIBLE
-        )
-        stationary = (block.residuals <= enough) | self.idle[rows] | (trust < _SMALLEST_TRUST)
-        if not self.escape and stationary.all():
-            return block.points, stationary
+        trust = self.trust[rows]
+        enough = self.target * block.gradient_norms + max(problem.traits.noise, _NEGLIGIBLE)
+        self.phase[rows[(block.residuals <= enough) | (trust < _LEAST_TRUST)]] = _PROBING
+        probing = self.phase[rows] == _PROBING
+        if not self.escape and probing.all():
+            return block.points, probing
+        correcting = self.phase[rows] == _CORRECTING
         if correcting.any():
             block = block.take(np.arange(len(rows)))
             block.put(correcting, self.rejected.take(rows[correcting]))
             trust = np.where(correcting, self.lengths[rows], trust)
-        # Solving the model finely pays only while the steps converge fast (Eisenstat & Walker).
         relative = block.residuals / np.maximum(block.gradient_norms, 1)
-        forcing = np.clip(np.sqrt(relative), 0.03 * np.minimum(self.shrinkage[rows], 1) ** 2, 0.1)
+        forcing = np.clip(
+            np.sqrt(relative), _SLOW_FORCING * self.shrinkage[rows] ** 2, _MOST_FORCING
+        )
         goals = np.maximum(forcing * block.residuals, enough / 2)
+        probes = self.failures[rows] * probing
         solve = dense_step if uses_dense_model(problem) else iterative_step
-        step: Step = solve(problem, block, trust, stationary, probes, goals)
+        step = solve(problem, block, Request(trust, goals, probing, probes))
+
+        lengths = np.where(probing, _PROBE_LENGTHS[probes % len(_PROBE_LENGTHS)], 1)
+        moves = lengths[:, None] * step.moves
+        self.predicted[rows[~correcting]] = step.predicted[~correcting]
+        self.lengths[rows[~correcting]] = row_norms(moves)[~correcting]
         may_leave = self.escape & step.has_exit & (probes < len(_PROBE_LENGTHS))
-        lengths = _PROBE_LENGTHS[probes % len(_PROBE_LENGTHS), None]
-        moves = np.where(stationary[:, None], lengths * step.moves, step.moves)
-        fresh, self.probing[rows] = ~correcting, stationary
-        self.predicted[rows[fresh]] = step.predicted[fresh]
-        self.lengths[rows[fresh]] = row_norms(moves)[fresh]
-        return block.points + moves, stationary & ~may_leave
+        return block.points + moves, probing & ~may_leave
 
     def judge(self, block: Block, trial: Block) -> Array:
         rows = block.rows
-        probing, predicted = self.probing[rows], self.predicted[rows]
+        probing = self.phase[rows] == _PROBING
+        predicted = self.predicted[rows]
         gains = block.values - trial.values
-        local_noise = 32 * EPS * (np.abs(block.values) + block.gradient_norms)
-        noise = local_noise + 32 * EPS  # a small value may be the difference of large terms
+        local_noise = _VALUE_NOISE * (np.abs(block.values) + block.gradient_norms)
+        noise = local_noise + _VALUE_NOISE  # a small value may be the difference of large terms
         # Values stop telling points apart at the square root of the precision; residuals go on.
         closer = (gains >= -noise) & (trial.residuals < block.residuals)
         accepted = np.where(probing, gains > noise, (gains > local_noise) | closer)
 
         halved = accepted & (trial.residuals <= block.residuals / 2)
-        good = accepted & (halved | (gains > predicted / 2))
-        poor = ~good & ~(accepted & (gains > predicted / 10))
-        idle = is_converged(block) & ~halved & (predicted <= local_noise + _NEGLIGIBLE)
-        idle &= ~accepted | is_converged(trial)
-        # In a curved valley a good step climbs the wall; a second step from there comes back down.
-        in_valley = is_converged(block, _VALLEY) & (trial.residuals > block.residuals)
-        retry = ~(accepted | probing | idle) & in_valley & (self.corrections[rows] < 2)
-        self.corrections[rows] = (self.corrections[rows] + 1) * retry
-        self.rejected.put(rows[retry], trial.take(retry))
-        self.shrinkage[rows] = trial.residuals / np.maximum(block.residuals, 1e-100)
-        trust = self.trust[rows]
-        trust = np.where(good, np.minimum(3 * trust, 1e3), trust)
-        trust = np.where(poor & ~retry, np.minimum(trust, self.lengths[rows]) / 3, trust)
+        exhausted = block.is_converged() & ~halved & (predicted <= local_noise + _NEGLIGIBLE)
+        exhausted &= ~accepted | trial.is_converged()
+        climbed = block.is_converged(_VALLEY) & (trial.residuals > block.residuals)
+        correct = climbed & ~(accepted | probing | exhausted)
+        correct &= self.failures[rows] < _MAX_CORRECTIONS
+        stay = probing & ~accepted
+        self.phase[rows] = np.where(stay | (exhausted & ~probing), _PROBING, correct * _CORRECTING)
+        self.failures[rows] = (self.failures[rows] + 1) * (stay | correct)
+        self.rejected.put(rows[correct], trial.take(correct))
+        self.shrinkage[rows] = trial.residuals / np.maximum(block.residuals, trial.residuals + TINY)
 
-        self.trust[rows] = np.where(probing, np.where(accepted, 1.0, self.trust[rows]), trust)
-        self.idle[rows] = np.where(probing, ~accepted, idle)
-        self.probes[rows] = np.where(probing & ~accepted, self.probes[rows] + 1, 0)
+        good = halved | (accepted & (gains > _GOOD_GAIN * predicted))
+        poor = ~(good | correct | probing | (accepted & (gains > _POOR_GAIN * predicted)))
+        trust = self.trust[rows]
+        trust = np.where(good, np.minimum(_TRUST_FACTOR * trust, _MOST_TRUST), trust)
+        trust = np.where(poor, np.minimum(trust, self.lengths[rows]) / _TRUST_FACTOR, trust)
+        self.trust[rows] = np.where(probing & accepted, 1.0, trust)
         return accepted

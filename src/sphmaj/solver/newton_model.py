@@ -1,40 +1,48 @@
 """Two ways to minimise Newton's model in the tangent space: by eigenvectors, or matrix-free.
 
-On the sphere the Hessian is P(H - multiplier·I)P, where P projects the point away.
+There the Hessian is P(H - Λ)P, where P projects on the tangent space and the diagonal matrix Λ
+holds each sphere's multiplier.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sphmaj._arrays import Array, normalize_rows, row_dots, row_norms
+from sphmaj._arrays import TINY, Array, normalize_rows, row_dots, row_norms
 from sphmaj._runtime import stop_reason
 from sphmaj.solver.descent import Block
 from sphmaj.solver.problem import Problem
 
-# Curvature below this fraction of the largest is too flat for the model to decide a minimum.
-_FLAT = 1e-5
+# An eigendecomposition beats conjugate gradients up to this dimension, if the Hessian is cheap.
+_DENSE_DIM = 100
+_FEW_VARIABLES, _CHEAP_WORK = 12, 30_000  # it is cheap then, even if built column by column
+_FLAT = 1e-5  # curvature below this share of the largest cannot decide a minimum
+_CONCAVE_STEP = 0.5  # the longest step along negative curvature
 _MAX_INNER_STEPS = 400
-_MAX_EXIT_STEPS = 60
+_MAX_EXIT_STEPS = 60  # to find negative curvature; half as many with a preconditioner
+_EXIT_ACCURACY = 1e-2  # of one component of the random right-hand side
+_GRACE_STEPS = 10  # after time has run out
+
+
+class Request(NamedTuple):
+    trust: Array
+    goals: Array  # for the residual of the model's equations
+    probing: Array  # the point is stationary, and a way out is sought
+    probes: Array  # those that have failed
 
 
 class Step(NamedTuple):
-    """For a stationary point, ``moves`` is a unit direction that may lead down, if ``has_exit``."""
+    """When probing, ``moves`` is a unit direction that may lead down, if ``has_exit``."""
 
     moves: Array
     predicted: Array
     has_exit: Array
 
 
-def tangent_spectrum(hessians: Array, points: Array, multipliers: Array) -> tuple[Array, Array]:
-    """Eigenvalues (k, dim - 1), ascending, and eigenvectors (k, dim, dim - 1) on the sphere."""
-    # A Householder reflection takes the point to the first axis, and the rest to its tangents.
-    mirror = points.copy()
-    mirror[:, 0] += np.where(points[:, 0] < 0, -1, 1)
-    mirror = normalize_rows(mirror)
-    basis = np.eye(points.shape[1])[:, 1:] - 2 * mirror[:, :, None] * mirror[:, None, 1:]
-    curvatures, axes = np.linalg.eigh(basis.swapaxes(1, 2) @ hessians @ basis)
-    return curvatures - multipliers[:, None], basis @ axes
+def uses_dense_model(problem: Problem) -> bool:
+    cheap = problem.dim <= _FEW_VARIABLES or problem.work < _CHEAP_WORK
+    affordable = problem.dim <= _DENSE_DIM and (cheap or problem.traits.dense_hessian)
+    return affordable and not problem.traits.preconditioned
 
 
 def _fixed_noise(probes: Array, size: int) -> Array:
@@ -43,78 +51,82 @@ def _fixed_noise(probes: Array, size: int) -> Array:
     return draws[probes // 2]
 
 
-def dense_step(
-    problem: Problem, block: Block, trust: Array, stationary: Array, probes: Array, goals: Array
-) -> Step:
-    if problem.dim == 1:
-        return Step(np.zeros_like(block.points), np.zeros(len(trust)), np.zeros_like(stationary))
-    hessians = np.nan_to_num(problem.hessians(block.points), posinf=0, neginf=0)
-    curvatures, axes = tangent_spectrum(hessians, block.points, block.multipliers)
+def dense_step(problem: Problem, block: Block, request: Request) -> Step:
+    trust, _, probing, probes = request
+    bases = problem.geometry.tangent_bases(block.points)
+    if not bases.size:
+        return Step(np.zeros_like(block.points), np.zeros(len(trust)), np.zeros_like(probing))
+    hessians = np.nan_to_num(problem.hessian(block.points), posinf=0, neginf=0)
+    diagonal = np.arange(problem.dim)
+    hessians[:, diagonal, diagonal] -= problem.geometry.spread(block.multipliers)
+    curvatures, axes = np.linalg.eigh(bases.swapaxes(1, 2) @ hessians @ bases)
+    axes = bases @ axes
     slopes = (block.slopes[:, None, :] @ axes)[:, 0]
-    damping = np.maximum(block.residuals / trust, 1e-300)[:, None]
+    damping = np.maximum(block.residuals / trust, TINY)[:, None]
     moves = -slopes / (np.abs(curvatures) + damping)
     largest = np.maximum(np.abs(curvatures).max(axis=1), block.gradient_norms)
     concave = curvatures[:, 0] < -_FLAT * largest
-    downhill = np.where(slopes[:, 0] > 0, -1, 1) * np.minimum(trust, 0.5)
+    downhill = np.where(slopes[:, 0] > 0, -1, 1) * np.minimum(trust, _CONCAVE_STEP)
     moves[:, 0] = np.where(concave, downhill, moves[:, 0])
     moves /= np.maximum(row_norms(moves), 1)[:, None]
     predicted = -row_dots(moves, slopes + curvatures * moves / 2)
 
     flat = curvatures <= _FLAT * np.maximum(largest, 1)[:, None]
-    if stationary.any():
-        exits = flat * _fixed_noise(probes, problem.dim - 1)
+    if probing.any():
+        exits = flat * _fixed_noise(probes, flat.shape[1])
         # Negative curvature is a sure way down, so it is followed alone.
         exits[concave, 1:] = 0
-        moves = np.where(stationary[:, None], normalize_rows(exits), moves)
+        moves = np.where(probing[:, None], normalize_rows(exits), moves)
     return Step((axes @ moves[:, :, None])[:, :, 0], predicted, flat[:, 0])
 
 
-def iterative_step(
-    problem: Problem, block: Block, trust: Array, stationary: Array, probes: Array, goals: Array
-) -> Step:
+def iterative_step(problem: Problem, block: Block, request: Request) -> Step:
     """Preconditioned conjugate gradients, cut short at negative curvature (Steihaug 1983).
 
     A stationary point gets a random right-hand side instead. That system cannot be solved without
     meeting negative curvature if there is any, and its solution lies along the flat directions.
     """
+    trust, goals, probing, probes = request
     points = block.points
     sizes = np.maximum(block.gradient_norms, 1)
-    damping = np.where(stationary, _FLAT / 10 * sizes, block.residuals / trust)
-    invariant = getattr(problem.objective, "invariant", False)
+    damping = np.where(probing, _FLAT / 10 * sizes, block.residuals / trust)
     # Errors in the products must not pass for curvature.
-    damping = np.maximum(damping, getattr(problem.objective, "hessian_error", 0) * sizes)
-    shifts = damping - block.multipliers
-    hessian, precondition = problem.hessian_operator(points), problem.preconditioner(points, shifts)
+    damping = np.maximum(damping, problem.traits.hessian_error * sizes)
+    shifts = problem.geometry.spread(damping[:, None] - block.multipliers)
+    hessian = problem.hessian_operator(points)
+    precondition = problem.preconditioner(points, shifts[:, 0])
 
     def tangent(vectors: Array) -> Array:
-        return vectors - row_dots(vectors, points)[:, None] * points
+        return problem.geometry.project(points, vectors)[0]
 
     right = -block.slopes
-    if stationary.any():
+    if probing.any():
         noise = normalize_rows(tangent(_fixed_noise(probes, problem.dim)))
-        right = np.where(stationary[:, None], noise, right)
-    goals = np.where(stationary, 1e-2 / np.sqrt(problem.dim), goals)
+        right = np.where(probing[:, None], noise, right)
+    goals = np.where(probing, _EXIT_ACCURACY / np.sqrt(problem.dim), goals)
 
-    exit_steps = _MAX_EXIT_STEPS // (2 if hasattr(problem.objective, "preconditioner") else 1)
-    moves, remainder = np.zeros_like(points), tangent(right)
+    exit_steps = _MAX_EXIT_STEPS // (1 + problem.traits.preconditioned)
+    moves = np.zeros_like(points)
+    remainder = tangent(right)
     direction = tangent(precondition(remainder))
     energy = row_dots(remainder, direction)
-    running, concave = energy > 0, np.zeros(len(points), bool)
+    running = energy > 0
+    concave = np.zeros(len(points), bool)
     for count in range(min(_MAX_INNER_STEPS, 3 * problem.dim)):
-        image = tangent(hessian(direction) + shifts[:, None] * direction)
-        bend = row_dots(direction, image)
-        turning = running & ~(bend > 0)
+        image = tangent(hessian(direction) + shifts * direction)
+        curvature = row_dots(direction, image)
+        turning = running & ~(curvature > 0)
         if turning.any():
-            reach = np.minimum(trust, 0.5)[:, None] * normalize_rows(direction)
-            moves[turning] = (reach + moves * ~stationary[:, None])[turning]
+            reach = np.minimum(trust, _CONCAVE_STEP)[:, None] * normalize_rows(direction)
+            moves[turning] = (reach + moves * ~probing[:, None])[turning]
             concave |= turning
             running &= ~turning
-        lengths = np.divide(energy, bend, out=np.zeros_like(bend), where=running)[:, None]
+        lengths = np.divide(energy, curvature, out=np.zeros_like(energy), where=running)[:, None]
         moves += lengths * direction
         remainder -= lengths * image
         running &= row_norms(remainder) > goals
-        running &= np.where(stationary, count < exit_steps, row_norms(moves) < 1)
-        if not running.any() or (count >= 10 and stop_reason()):
+        running &= np.where(probing, count < exit_steps, row_norms(moves) < 1)
+        if not running.any() or (count >= _GRACE_STEPS and stop_reason()):
             break
         improved = tangent(precondition(remainder))
         previous, energy = energy, row_dots(remainder, improved)
@@ -124,6 +136,6 @@ def iterative_step(
 
     norms = row_norms(moves)
     flat = norms * np.sqrt(problem.dim) * _FLAT * sizes > 1
-    has_exit = concave if invariant else concave | flat
-    moves /= np.where(stationary, np.maximum(norms, 1e-300), np.maximum(norms, 1))[:, None]
+    has_exit = concave if problem.traits.invariant else concave | flat
+    moves /= np.maximum(norms, np.where(probing, TINY, 1))[:, None]
     return Step(moves, np.abs(row_dots(moves, block.slopes)) / 2, has_exit)

@@ -1,183 +1,108 @@
-"""From the rough ends of a scan to distinct local minima, exact to rounding."""
+"""The polish: from rough points to distinct local minima, exact to rounding.
 
-from typing import Any, NamedTuple
+Points in one basin are merged, Newton's method finishes one of each, and the results are ranked
+and merged again. For a stack of functions, ``owners`` says to which of them each row belongs.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from sphmaj._arrays import EPS, Array, chunks
-from sphmaj._results import Status
-from sphmaj._runtime import StopReason, progress_bar, stop_reason
-from sphmaj.solver.descent import Block, Descent, counting, descend
-from sphmaj.solver.newton import TOLERANCE, RegularizedNewton, is_converged, uses_dense_model
+from sphmaj._arrays import Array, chunks
+from sphmaj.solver.descent import Block, Descent, Stage
+from sphmaj.solver.newton import RegularizedNewton
+from sphmaj.solver.newton_model import uses_dense_model
 from sphmaj.solver.problem import Problem
+from sphmaj.solver.scan import VALUE_NOISE
 
-MAX_NEWTON_STEPS = 300
-_POLISH_WORK = 4e7  # nanoseconds to spend on minima that cannot be the best
-_MAX_CONTENDERS = 12
-
-
-class Scan(NamedTuple):
-    points: Array
-    values: Array
-    signs: Array
-    iterations: Array
-    reached: Array  # not given up in the race
-    start_values: Array
-
-    def resolution(self, tolerance: float) -> float:
-        """How far apart two ends in one basin may lie, given the length of their last steps."""
-        best = float(self.values.min())
-        relief = float(np.median(self.start_values)) - best
-        return max(200 * tolerance**2, 1e-7) * relief + 64 * EPS * abs(best)
+NEWTON_STEPS = 300
+SAME_BASIN, SAME_MINIMUM = 0.02, 1e-3  # radians between rough points, and between polished ones
+_BLOCK_ENTRIES = 2**22  # of the Hessians held at once
+_ITERATIVE_VECTORS = 256  # what a point counts for without a Hessian
 
 
-class Found(NamedTuple):
-    """Distinct local minima, best first. Values and residuals are in the objective's units."""
-
-    points: Array
-    values: Array
-    residuals: Array
-    signs: Array
-    counts: Array
-    iterations: int
-    hits: int
-    starts: int
-    status: Status
-    converged: bool
-
-    def report(self) -> dict[str, Any]:
-        """The fields that every result of a search has."""
-        names = ("status", "converged", "iterations", "hits", "starts")
-        return {name: getattr(self, name) for name in names}
-
-    def ahead_of(self, old: "Found", problem: Problem) -> "Found":
-        """This better result, with the minima of an earlier search in their places."""
-        points, values, residuals, signs, counts = map(
-            np.concatenate, zip(self[:5], old[:5], strict=True)
-        )
-        order = np.append(0, 1 + np.argsort((signs * values)[1:], kind="stable"))
-        kept, _ = distinct(problem, points, signs, order, len(order), angle=1e-3)
-        return self._replace(
-            points=points[kept],
-            values=values[kept],
-            residuals=residuals[kept],
-            signs=signs[kept],
-            counts=counts[kept],
-            starts=self.starts + old.starts,
-        )
+class Clusters(NamedTuple):
+    leaders: Array  # the first row of each cluster
+    members: Array  # each row's cluster, or -1
+    ranks: Array  # each cluster's place among those of its owner
 
 
 def distinct(
-    problem: Problem, points: Array, signs: Array, order: Array, limit: int, angle: float = 0.02
-) -> tuple[Array, Array]:
-    """The first ``limit`` distinct points in ``order``, and each point's place among them or -1."""
-    leaders: list[int] = []
-    members = np.full(len(points), -1)
+    problem: Problem,
+    points: Array,
+    order: Array,
+    limit: int,
+    angle: float,
+    owners: Array | None = None,
+) -> Clusters:
+    """Each owner's first ``limit`` distinct points in ``order``, which keeps owners together."""
+    signs = np.broadcast_to(problem.signs, len(points))
+    leaders: list[Array] = []
+    members, count = np.full(len(points), -1), 0
     while len(order) and len(leaders) < limit:
-        leader = order[0]
-        same = problem.overlap(points[order], points[leader]) > 1 - angle**2 / 2
-        same &= signs[order] == signs[leader]
-        same[0] = True
-        members[order[same]] = len(leaders)
-        leaders.append(leader)
+        heads, groups = _runs(owners, order)
+        own = order[heads][groups]
+        same = problem.geometry.overlap(points[order], points[own]) > 1 - angle**2 / 2
+        same &= signs[order] == signs[own]
+        same[heads] = True
+        members[order] = np.where(same, count + groups, -1)
+        leaders.append(order[heads])
+        count += len(heads)
         order = order[~same]
-    return np.array(leaders, dtype=int), members
+    ranks = np.repeat(np.arange(len(leaders)), list(map(len, leaders)))
+    return Clusters(np.concatenate(leaders), members, ranks)
 
 
-def status_of(descent: Descent, row: int = 0, tolerance: float = TOLERANCE) -> Status:
-    if is_converged(descent.end, tolerance)[row]:
-        return "converged"
-    return "stalled" if descent.finished[row] else stop_reason() or "max_iterations"
+def _runs(owners: Array | None, order: Array) -> tuple[Array, Array]:
+    """Where each owner's rows begin in ``order``, and for each row the number of its run."""
+    if owners is None:
+        return np.zeros(1, int), np.zeros(1, int)
+    fresh = np.diff(owners[order], prepend=-1) != 0
+    return np.flatnonzero(fresh), np.cumsum(fresh) - 1
 
 
-def newton(problem: Problem, points: Array, rule: RegularizedNewton | None = None) -> Descent:
-    """Newton's method from each point, in blocks small enough to hold their Hessians."""
-    entries = problem.dim**2 if uses_dense_model(problem) else 256 * problem.dim
-    rows, parts = np.arange(len(points)), []
-    with progress_bar("polishing") as advance:
-        for part in chunks(len(points), 2**22 // entries):
-            share = problem.for_rows(rows[part])
-            parts.append(
-                descend(
-                    share,
-                    points[part],
-                    rule or RegularizedNewton(),
-                    MAX_NEWTON_STEPS,
-                    counting(advance),
-                )
-            )
-    ends, *others = zip(*parts, strict=True)
+class Polished(NamedTuple):
+    basins: Clusters  # of the rough points
+    descent: Descent  # from their leaders
+    minima: Clusters  # of its ends, best first
+
+
+def polish(
+    problem: Problem,
+    points: Array,
+    order: Array,
+    limit: int,
+    stage: Stage | None = None,
+    owners: Array | None = None,
+) -> Polished:
+    """Finish the first ``limit`` distinct points in ``order``, by default with Newton's method."""
+    stage = stage or Stage(RegularizedNewton(), NEWTON_STEPS)
+    basins = distinct(problem, points, order, limit, SAME_BASIN, owners)
+    problem = problem.for_rows(basins.leaders)
+    descent = _in_blocks(problem, points[basins.leaders], stage)
+    end = descent.end
+    owners = None if owners is None else owners[basins.leaders]
+    by_owner = () if owners is None else (owners,)
+
+    # Among values equal to rounding, prefer a converged point, then the earliest start.
+    order = np.lexsort((end.values, *by_owner))
+    heads, groups = _runs(owners, order)
+    lowest = end.take(order[heads])
+    ties = lowest.values + VALUE_NOISE * (np.abs(lowest.values) + lowest.gradient_norms)
+    levels = np.maximum(end.values[order], ties[groups])[np.argsort(order)]
+    converged = end.is_converged(stage.tolerance)
+    order = np.lexsort((basins.leaders, ~converged, levels, *by_owner))
+    kept = converged[order]
+    kept[heads] = True
+    minima = distinct(problem, end.points, order[kept], len(order), SAME_MINIMUM, owners)
+    return Polished(basins, descent, minima)
+
+
+def _in_blocks(problem: Problem, points: Array, stage: Stage) -> Descent:
+    entries = problem.dim * (problem.dim if uses_dense_model(problem) else _ITERATIVE_VECTORS)
+    rows = np.arange(len(points))
+    parts = chunks(len(points), _BLOCK_ENTRIES // entries)
+    descents = [stage.run(problem.for_rows(rows[part]), points[part]) for part in parts]
+    ends, *others = zip(*descents, strict=True)
     end = Block(*map(np.concatenate, zip(*ends, strict=True)))
     return Descent(end, *map(np.concatenate, others))
-
-
-def polish_scan(
-    problem: Problem, scan: Scan, tolerance: float, stopped: StopReason | None
-) -> Found:
-    """Polish every end that could be the best, and as many other minima as are cheap."""
-    dim, resolution = problem.dim, scan.resolution(tolerance)
-    dense = uses_dense_model(problem)
-    work = 30 * problem.work + 500.0 * dim**2 if dense else 300 * problem.work
-    affordable = int(min(_POLISH_WORK // work, 512)) if work < _POLISH_WORK / 16 else 0
-    order = np.argsort(scan.values, kind="stable")
-    contending = scan.values <= scan.values[order[0]] + 10 * resolution
-    order = order[(contending | (scan.reached & (affordable > 0)))[order]]
-    limit = 1 if stopped else max(affordable, _MAX_CONTENDERS if work < 1e9 else 2)
-    leaders, members = distinct(problem, scan.points, scan.signs, order, limit)
-    descent = newton(problem.replace(signs=scan.signs[leaders]), scan.points[leaders])
-    return _summarize(problem, scan, leaders, members, descent, resolution, stopped)
-
-
-def polish_points(problem: Problem, points: Array, rule: RegularizedNewton | None = None) -> Found:
-    """Newton's method from each point with no scan before it, for problems too stiff for one."""
-    descent, rows = newton(problem, points, rule), np.arange(len(points))
-    signs, values = np.repeat(problem.signs, len(rows)), descent.start_values
-    scan = Scan(points, values, signs, 0 * rows, rows >= 0, values)
-    return _summarize(
-        problem,
-        scan,
-        rows,
-        rows,
-        descent,
-        0.0,
-        stop_reason(),
-        max(TOLERANCE, 2 * rule.target if rule else 0),
-    )
-
-
-def _summarize(
-    problem: Problem,
-    scan: Scan,
-    leaders: Array,
-    members: Array,
-    descent: Descent,
-    resolution: float,
-    stopped: StopReason | None,
-    tolerance: float = TOLERANCE,
-) -> Found:
-    signs = scan.signs[leaders]
-    end = descent.end
-    # Among values equal to rounding, prefer a converged point, then the earliest start.
-    spread = float(np.median(scan.start_values) - end.values.min())
-    noise = 64 * EPS * (np.abs(end.values).min() + end.gradient_norms[np.argmin(end.values)])
-    converged = is_converged(end, tolerance)
-    ranking = np.lexsort((leaders, ~converged, np.maximum(end.values, end.values.min() + noise)))
-    best = ranking[0]
-    ranking = ranking[converged[ranking] | (ranking == best)]
-    minima, merged = distinct(problem, end.points, signs, ranking, len(ranking), angle=1e-3)
-
-    sizes = np.bincount(members[members >= 0], minlength=len(leaders))
-    tied = end.values <= end.values[best] + 1e-9 * abs(spread) + noise
-    unpolished_hits = (members < 0) & (scan.values <= end.values[best] + resolution)
-    return Found(
-        points=end.points[minima],
-        values=np.ldexp(end.values[minima] * signs[minima], problem.exponent),
-        residuals=np.ldexp(end.residuals[minima], problem.exponent) / problem.radius,
-        signs=signs[minima],
-        counts=np.bincount(merged[merged >= 0], sizes[merged >= 0]).astype(int),
-        iterations=int(scan.iterations[leaders[best]] + descent.iterations[best]),
-        hits=int(sizes[tied].sum() + unpolished_hits.sum()),
-        starts=len(scan.values),
-        status=stopped or status_of(descent, best, tolerance),
-        converged=bool(converged[best]),
-    )

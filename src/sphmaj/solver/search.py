@@ -2,223 +2,242 @@
 
 Starts come in rounds of blocks until the best value has recurred often enough. Each block has its
 own seed and knows only earlier rounds, so the answer does not depend on the number of workers.
+All budgets follow from the problem's work, in nanoseconds for one point, and never from the clock.
 """
 
-from dataclasses import dataclass
-from functools import partial
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from sphmaj._arrays import Array, chunks, normalize_rows
-from sphmaj._checks import check_size, whole_number
-from sphmaj._runtime import check_jobs, progress_bar, spread, stop_reason
-from sphmaj.solver.descent import Block, descend
-from sphmaj.solver.majorization import AdaptiveCurvature
-from sphmaj.solver.objective import Objective
-from sphmaj.solver.polish import Found, Scan, distinct, polish_scan
+from sphmaj._arrays import Array, chunks, row_norms
+from sphmaj._checks import Options, check_size
+from sphmaj._runtime import StopReason, progress_bar, spread, stop_reason
+from sphmaj.solver.descent import TOLERANCE, Block, Stage
+from sphmaj.solver.minima import Minima, summarize
+from sphmaj.solver.newton_model import uses_dense_model
+from sphmaj.solver.polish import SAME_BASIN, distinct, polish
 from sphmaj.solver.problem import Problem
-from sphmaj.solver.starts import random_starts, warm_up
+from sphmaj.solver.scan import MAX_SCAN_STEPS, Scan, scan, warm_up
 
-_ENOUGH_HITS = 12
-_MAX_SCAN_STEPS = 300
-# A start is hopeless when its present slope, kept up for this many radians, would not bring it
-# level with the best. Early slopes say little, so nobody is dropped before `_RACE_FROM` steps.
-_RACE_REACH, _RACE_FROM = 0.8, 8
-# Cheaper problems, and fewer starts, are all run to their end.
-_RACE_WORK, _RACE_STARTS = 1500, 64
-
-
-@dataclass(frozen=True)
-class _Plan:
-    """Budgets, which follow from the problem's size and never from the clock."""
-
-    block: int
-    first_round: int
-    limit: int
-    racing: bool
-
-    @classmethod
-    def of(cls, problem: Problem) -> "_Plan":
-        work = problem.work
-        block = int(np.clip(2**21 // problem.dim, 1, 256))
-        if work > 2e6:  # a single point already fills the processor
-            block = min(block, 16)
-        first = 256 if work < 4e3 else 128 if work < 2e5 else 32 if work < 2e7 else 8
-        limit = int(np.clip(7e7 / work, 2 * first, 8192))
-        return cls(block, first, limit, work > _RACE_WORK and problem.dim > 8)
+_FIRST_ROUNDS = {4e3: 256, 2e5: 128, 2e7: 32, math.inf: 8}  # starts, up to each amount of work
+_SEARCH_WORK, _MAX_STARTS = 7e7, 8192  # the first is for one step of all the starts
+_BLOCK, _BLOCK_ENTRIES = 256, 2**21
+_HEAVY_WORK, _HEAVY_BLOCK = 2e6, 16  # a single point already fills the processor
+# Racing and float32 do not pay for less work; nor does racing in few dimensions or for few starts.
+_COSTLY_WORK, _RACE_DIM, _RACE_STARTS = 1500, 8, 64
+_ENOUGH_HITS, _ENOUGH_RACED_HITS, _AMPLE_HITS = 12, 8, 48  # a race drops some that would have hit
+_GOOD_MINIMA = 8  # those among which new ones should have stopped turning up
+_PROBES = 4  # informed and random points at which the scale is measured
+_DOUBLE_TOLERANCE = 1e-6  # the last step of a scan in float64
+# Float32 serves if slopes are this share of the gradient, and come out with this relative error.
+_VISIBLE_SLOPE, _SINGLE_ERROR = 0.05, 1e-4
+_POLISH_WORK = 4e7  # to spend on minima that cannot be the best
+_FEWEST_OTHERS, _MOST_OTHERS = 16, 512  # of those; a shorter list would say little
+_CONTENDING = 10  # resolutions of the scan, within which an end could be the best
+_CONTENDERS, _HEAVY_CONTENDERS, _HEAVY_POLISH = 12, 2, 1e9
+_DENSE_EVALUATIONS, _ITERATIVE_EVALUATIONS, _WORK_PER_HESSIAN_ENTRY = 30, 300, 500.0  # of a polish
+_BETTER = 1e-12  # relative; a smaller gain is rounding
 
 
 class _Task(NamedTuple):
-    given: Array
-    size: int
-    offset: int
+    """One block of starts."""
+
+    known: Array
+    places: range  # among all the starts
     seed: int
-    best: float
+    rival: float | None  # the value to race against
     warm: bool
+    alone: bool  # the search has one start
 
 
-def search(
-    problem: Problem,
-    rng: np.random.Generator,
-    *,
-    given: Array | None = None,
-    starts: int | None = None,
-    both_signs: bool = False,
-    n_jobs: int | None = None,
-) -> Found:
-    """Look for the global minimum of ``problem``, or of it and its negative together.
+class Search:
+    """Looks for the global minimum of ``problem``, or of it and its negative together.
 
-    ``given`` starts come first, then the objective's informed ones, then random ones.
+    It keeps the best result of all its runs.
     """
-    check_jobs(n_jobs)
-    plan = _Plan.of(problem)
-    given = np.empty((0, problem.dim)) if given is None else given
-    if starts is not None:
-        starts = whole_number("starts", starts)
-        check_size("starts", starts * (problem.dim + 8), "ask for fewer")
-        if starts < len(given):
-            raise ValueError(f"starts={starts} is fewer than the {len(given)} points in x0")
-    total = starts or len(given) + plan.first_round
-    informed = np.empty((0, problem.dim))
-    fast = problem.objective
-    if problem.work >= _RACE_WORK and hasattr(fast, "single_precision"):
-        fast = fast.single_precision()
-    if total > len(given) and hasattr(fast, "informed_starts"):
-        informed = fast.informed_starts()[: -((len(given) - total) // (4 if both_signs else 2))]
-    informed = normalize_rows(informed[informed.any(axis=1)].astype(float))
-    scanner = problem
-    if fast is not problem.objective or not hasattr(fast, "scale"):
-        probes = np.vstack(
-            [informed[:4], normalize_rows(rng.standard_normal((min(4, plan.block), problem.dim)))]
-        )
-        problem = problem.calibrated(probes)
-        scanner = _scanner(problem, fast, probes)
-    tolerance = 1e-6 if scanner is problem else getattr(fast, "step_tolerance", 5e-4)
-    # Each known point is tried with both signs, if there is room.
-    known = np.vstack([given, informed])
-    if both_signs and total >= 2 * len(known):
-        known = np.repeat(known, 2, axis=0)
 
-    scans: list[Scan] = []
-    done, best = 0, np.inf
-    with progress_bar("starts", starts) as advance:
+    def __init__(self, problem: Problem, options: Options, *, both_signs: bool = False) -> None:
+        self.problem, self.options, self.both_signs = problem, options, both_signs
+        self._best: Minima | None = None
+
+    @property
+    def best(self) -> Minima:
+        assert self._best is not None, "the search has not run"
+        return self._best
+
+    def adopt(self, new: Minima) -> Minima:
+        old = self._best
+        if old is None:
+            self._best = new
+        elif new.values[0] < old.values[0] - _BETTER * abs(old.values[0]):
+            self._best = new.ahead_of(old, self.problem)
+        return self.best
+
+    def to_user(self, points: Array) -> Array:
+        """For a subclass that searches in coordinates of its own."""
+        return points
+
+    def from_user(self, points: Array) -> Array:
+        return points
+
+    def challenge(self, points: Array) -> Minima:
+        """Descend from points that were found elsewhere."""
+        return self.run(self.from_user(points), (1 + self.both_signs) * len(points))
+
+    def run(self, given: Array | None = None, starts: int | None = None) -> Minima:
+        """``given`` starts come first, then the objective's informed ones, then random ones."""
+        problem, geometry = self.problem, self.problem.geometry
+        known = np.empty((0, problem.dim)) if given is None else geometry.place(given)
+        if starts is not None:
+            check_size("starts", starts * (problem.dim + 8), "ask for fewer")
+            if starts < len(known):
+                raise ValueError(f"starts={starts} is fewer than the {len(known)} points in x0")
+        total = starts or len(known) + _first_round(problem)
+        fast = problem.objective
+        if problem.work >= _COSTLY_WORK:
+            fast = fast.single_precision()
+        informed = known[:0]
+        if total > len(known):  # half of the remaining starts may be informed ones
+            room = math.ceil((total - len(known)) / (4 if self.both_signs else 2))
+            informed = fast.informed_starts()[:room]
+            informed = geometry.place(informed[informed.any(axis=1)].astype(float))
+        scanner = problem
+        if fast is not problem.objective or problem.traits.scale is None:
+            noise = geometry.random(min(_PROBES, _block_size(problem)), self.options.rng)
+            problem = scanner = problem.calibrated(np.vstack([informed[:_PROBES], noise]))
+            if fast is not problem.objective and _agree(
+                problem, problem.with_objective(fast), noise
+            ):
+                scanner = problem.with_objective(fast)
+        tolerance = _DOUBLE_TOLERANCE if scanner is problem else problem.traits.single_tolerance
+        known = np.vstack([known, informed])
+        if self.both_signs and total >= 2 * len(known):  # each is tried with both signs
+            known = np.repeat(known, 2, axis=0)
+        with progress_bar("starts", starts) as advance:
+            ends = self._scan_in_rounds(scanner, known, total, starts is None, tolerance, advance)
+        return self.adopt(_polish_scan(problem, ends, ends.resolution(tolerance), stop_reason()))
+
+    def _scan_in_rounds(
+        self,
+        problem: Problem,
+        known: Array,
+        total: int,
+        adaptive: bool,
+        tolerance: float,
+        advance: Callable[[int], object],
+    ) -> Scan:
+        first = _first_round(problem)
+        limit = int(np.clip(_SEARCH_WORK / problem.work, 2 * first, _MAX_STARTS))
+        may_race = problem.work > _COSTLY_WORK and problem.dim > _RACE_DIM
+        scans: list[Scan] = []
+        done, best = 0, np.inf
         while True:
-            warm = done > 0 and getattr(problem.objective, "rugged", False)
+            rival = best if may_race and total > _RACE_STARTS else None
+            warm = done > 0 and problem.traits.many_minima
             tasks = [
-                _Task(
-                    known[done:][part], part.stop - part.start, done + part.start, seed, best, warm
-                )
-                for part in chunks(total - done, plan.block)
-                for seed in [int(rng.integers(2**63))]
+                _Task(known[done:][part], range(done, total)[part], seed, rival, warm, total == 1)
+                for part in chunks(total - done, _block_size(problem))
+                for seed in [int(self.options.rng.integers(2**63))]
             ]
-            arguments = (
-                (
-                    scanner,
-                    task,
-                    tolerance,
-                    plan.racing and total > _RACE_STARTS,
-                    both_signs,
-                    total == 1,
-                )
+            calls = (
+                (problem, task, tolerance, self.both_signs)
                 for task in tasks
                 if not (scans and stop_reason())
             )
-            for scan in spread(_scan, arguments, n_jobs if len(tasks) > 1 else None):
-                scans.append(scan)
-                advance(len(scan.values))
-            scan = Scan(*map(np.concatenate, zip(*scans, strict=True)))
-            scans, done, best = [scan], total, float(scan.values.min())
-            stopped = stop_reason()
-            if starts or stopped or done >= plan.limit or _is_settled(problem, scan, tolerance):
-                break
-            total = min(plan.limit, done + max(plan.first_round, done // 512 * 256))
-    return polish_scan(problem, scan, tolerance, stopped)
+            for ends in spread(_scan, calls, self.options.n_jobs if len(tasks) > 1 else None):
+                scans.append(ends)
+                advance(len(ends.values))
+            ends = Scan(*map(np.concatenate, zip(*scans, strict=True)))
+            if (
+                not adaptive
+                or total >= limit
+                or stop_reason()
+                or _settled(problem, ends, tolerance)
+            ):
+                return ends
+            scans, done, best = [ends], total, float(ends.values.min())
+            total = min(limit, done + max(first, done // (2 * _BLOCK) * _BLOCK))
 
 
-class Searcher:
-    """A search that keeps its best result, and can be sent on from points found elsewhere."""
-
-    found: Found
-
-    def __init__(
-        self,
-        problem: Problem,
-        rng: np.random.Generator,
-        *,
-        both_signs: bool = False,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.problem = problem
-        self._search = partial(search, problem, rng, both_signs=both_signs, n_jobs=n_jobs)
-        self._tries = 2 if both_signs else 1
-
-    def run(self, given: Array | None = None, starts: int | None = None) -> Found:
-        self.found = self._search(given=given, starts=starts)
-        return self.found
-
-    def challenge(self, points: Array | None) -> Found:
-        """Descend from ``points``, or search afresh, and keep the result if it is better."""
-        starts = None if points is None else self._tries * len(points)
-        return self.adopt(self._search(given=points, starts=starts))
-
-    def adopt(self, new: Found) -> Found:
-        old = self.found
-        old_value, new_value = old.signs[0] * old.values[0], new.signs[0] * new.values[0]
-        if new_value < old_value - 1e-12 * abs(old_value):
-            self.found = new.ahead_of(old, self.problem)
-        return self.found
+def search_from(
+    problem: Problem,
+    points: Array,
+    stage: Stage | None = None,
+    rough_tolerance: float = _DOUBLE_TOLERANCE,
+    rough_steps: int = 0,
+) -> Minima:
+    """From the given starts alone. A stiff problem is best served with no rough descent."""
+    if rough_steps:
+        points = scan(problem, points, rough_tolerance, rough_steps).points
+    rows = np.arange(len(points))
+    polished = polish(problem, problem.geometry.place(points), rows, len(rows), stage)
+    values = polished.descent.start_values[polished.basins.members]
+    ends = Scan(points, values, np.repeat(problem.signs, len(rows)), 0 * rows, rows >= 0, values)
+    tolerance = stage.tolerance if stage else TOLERANCE
+    return summarize(problem, ends, polished, 0.0, tolerance, stop_reason())
 
 
-def _scanner(problem: Problem, single: Objective, probes: Array) -> Problem:
-    """The problem in float32, if the function varies enough to be seen in it."""
-    if single is problem.objective:
-        return problem
-    fast = problem.replace(objective=single)
-    block = Block.at(fast, np.arange(1), probes[-1:])
-    floor = np.ldexp(100 * getattr(problem.objective, "least_scale", 0), -problem.exponent)
-    return fast if block.residuals[0] > max(0.05 * block.gradient_norms[0], floor) else problem
+def _first_round(problem: Problem) -> int:
+    return next(starts for work, starts in _FIRST_ROUNDS.items() if problem.work < work)
 
 
-def _is_settled(problem: Problem, scan: Scan, tolerance: float) -> bool:
-    """Whether the best value has recurred so often that a better one would have shown too."""
-    hits = np.flatnonzero(scan.values <= scan.values.min() + scan.resolution(tolerance))
-    if problem.work > _RACE_WORK:  # the race has dropped some starts that would have hit
-        return len(hits) >= _ENOUGH_HITS * 2 // 3
-    if len(hits) < _ENOUGH_HITS:
-        return False
-    # Where starts are cheap, go on while the next one still has a fair chance to find a new
-    # minimum among the good ones (the Good–Turing estimate).
-    leaders, members = distinct(problem, scan.points, scan.signs, np.argsort(scan.values), 8)
-    met_once = (np.bincount(members[members >= 0], minlength=len(leaders)) == 1).sum()
-    return bool(met_once <= 1 or len(hits) >= 4 * _ENOUGH_HITS)
+def _block_size(problem: Problem) -> int:
+    most = _HEAVY_BLOCK if problem.work > _HEAVY_WORK else _BLOCK
+    return min(max(_BLOCK_ENTRIES // problem.dim, 1), most)
 
 
-def _scan(
-    problem: Problem, task: _Task, tolerance: float, racing: bool, both_signs: bool, alone: bool
-) -> Scan:
-    rng = np.random.default_rng(task.seed)
-    points = np.vstack([task.given, random_starts(problem, task.size - len(task.given), rng)])
-    signs = np.repeat(problem.signs, task.size)
-    if both_signs and alone:
+def _agree(exact: Problem, fast: Problem, probes: Array) -> bool:
+    """Whether the function varies enough to be seen in float32."""
+    wanted, got = (Block.at(problem, np.arange(1), probes[-1:]) for problem in (exact, fast))
+    accurate = row_norms(got.slopes - wanted.slopes) < _SINGLE_ERROR * wanted.residuals
+    return bool((accurate & (wanted.residuals > _VISIBLE_SLOPE * wanted.gradient_norms))[0])
+
+
+def _scan(problem: Problem, task: _Task, tolerance: float, both_signs: bool) -> Scan:
+    points = task.known
+    if missing := len(task.places) - len(points):
+        random = problem.objective.random_starts(missing, np.random.default_rng(task.seed))
+        points = np.vstack([points, problem.geometry.place(random)])
+    signs = np.repeat(problem.signs, len(points))
+    if both_signs and task.alone:
         signs *= np.where(problem.evaluate(points)[0] > 0, -1, 1)
     elif both_signs:
-        signs[(task.offset + np.arange(task.size)) % 2 == 0] *= -1
-    problem = problem.replace(signs=signs)
+        signs[np.array(task.places) % 2 == 0] *= -1
+    problem = problem.with_signs(signs)
     if task.warm:
         points = warm_up(problem, points)
-    best, worst = task.best, -np.inf
+    return scan(problem, points, tolerance, MAX_SCAN_STEPS * (3 if task.alone else 1), task.rival)
 
-    def hopeless(iteration: int, block: Block) -> Array | None:
-        nonlocal best, worst
-        best, worst = min(best, block.values.min()), max(worst, block.values.max())
-        if iteration < _RACE_FROM:
-            return None
-        return block.values - _RACE_REACH * block.residuals > best + 1e-3 * (worst - best)
 
-    rule = AdaptiveCurvature(tolerance)
-    steps = _MAX_SCAN_STEPS * (3 if alone else 1)
-    descent = descend(problem, points, rule, steps, hopeless if racing else None)
-    end = descent.end
-    reached = descent.finished | (descent.iterations == steps)
-    return Scan(end.points, end.values, signs, descent.iterations, reached, descent.start_values)
+def _settled(problem: Problem, ends: Scan, tolerance: float) -> bool:
+    """Whether the best value has recurred so often that a better one would have shown too."""
+    hits = int((ends.values <= ends.values.min() + ends.resolution(tolerance)).sum())
+    if problem.work > _COSTLY_WORK:
+        return hits >= _ENOUGH_RACED_HITS
+    if not _ENOUGH_HITS <= hits < _AMPLE_HITS:
+        return hits >= _AMPLE_HITS
+    # Where starts are cheap, go on while the next one still has a fair chance to find a new
+    # minimum among the good ones (the Good–Turing estimate).
+    problem, order = problem.with_signs(ends.signs), np.argsort(ends.values)
+    members = distinct(problem, ends.points, order, _GOOD_MINIMA, SAME_BASIN).members
+    return bool((np.bincount(members[members >= 0]) == 1).sum() <= 1)
+
+
+def _polish_scan(
+    problem: Problem, ends: Scan, resolution: float, stopped: StopReason | None
+) -> Minima:
+    """Polish every end that could be the best, and as many other minima as are cheap."""
+    work = _ITERATIVE_EVALUATIONS * problem.work
+    if uses_dense_model(problem):
+        work = _DENSE_EVALUATIONS * problem.work + _WORK_PER_HESSIAN_ENTRY * problem.dim**2
+    others = min(int(_POLISH_WORK // work), _MOST_OTHERS)
+    limit = _CONTENDERS if work < _HEAVY_POLISH else _HEAVY_CONTENDERS
+    chosen = ends.values <= ends.values.min() + _CONTENDING * resolution
+    if others >= _FEWEST_OTHERS:
+        chosen, limit = chosen | ends.reached, others
+    order = np.argsort(ends.values, kind="stable")
+    problem = problem.with_signs(ends.signs)
+    polished = polish(problem, ends.points, order[chosen[order]], 1 if stopped else limit)
+    return summarize(problem, ends, polished, resolution, TOLERANCE, stopped)

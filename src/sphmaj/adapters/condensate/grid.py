@@ -7,14 +7,14 @@ boundary values, and Fourier transforms the periodic one. Fields have shape (k, 
 import math
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 
-from sphmaj._arrays import Array
+from sphmaj._arrays import Array, Operator, Sparse
 from sphmaj.adapters.hermitian import Hermitian
 from sphmaj.adapters.quartic.objective import Preconditioning
-from sphmaj.solver.problem import Operator
+
+_WORK_PER_POINT = 30.0  # nanoseconds, for the transforms of one product
 
 
 class Grid:
@@ -33,11 +33,8 @@ class Grid:
         self._modes = tuple(range(1, len(self.shape) + 1))
 
     def halved(self, axes: Array, scheme: str) -> "Grid":
-        return Grid(
-            self.domain,
-            np.where(axes, (np.array(self.intervals) + 1) // 2, self.intervals).tolist(),
-            scheme,
-        )
+        intervals = np.where(axes, (np.array(self.intervals) + 1) // 2, self.intervals)
+        return Grid(self.domain, intervals.tolist(), scheme)
 
     def sample(self, values: Array, finer: "Grid") -> Array:
         """Values on a finer grid, taken at the points nearest to ours."""
@@ -64,11 +61,8 @@ class Grid:
         """The eigenvalues of -Δ."""
         parts = []
         for count, step in zip(self.intervals, self.steps, strict=True):
-            angles = (
-                2 * np.pi * np.fft.fftfreq(count)
-                if self.periodic
-                else np.pi * np.arange(1, count) / count
-            )
+            turns = 2 * np.fft.fftfreq(count) if self.periodic else np.arange(1, count) / count
+            angles = np.pi * turns
             parts.append(((2 * np.sin(angles / 2) if self.scheme == "fd" else angles) / step) ** 2)
         return reduce(np.add.outer, parts)
 
@@ -78,9 +72,8 @@ class Grid:
 
         modes = self._modes
         if not self.periodic:
-            return fft.idstn(
-                fft.dstn(fields, 1, axes=modes) * factors, 1, axes=modes, overwrite_x=True
-            )
+            spectrum = fft.dstn(fields, 1, axes=modes) * factors
+            return fft.idstn(spectrum, 1, axes=modes, overwrite_x=True)
         if np.iscomplexobj(fields):
             return fft.ifftn(fft.fftn(fields, axes=modes) * factors, axes=modes, overwrite_x=True)
         half = factors[..., : self.shape[-1] // 2 + 1]
@@ -97,7 +90,7 @@ class Grid:
         result = fft.ifft(fft.fft(moved, count) * waves, overwrite_x=True)
         return result[..., : self.shape[axis]].swapaxes(axis + 1, -1)
 
-    def _along(self, axis: int, stencil: Sequence[complex]) -> Any:
+    def _along(self, axis: int, stencil: Sequence[complex]) -> Sparse:
         from scipy import sparse
 
         factors = [sparse.identity(n, format="csr") for n in self.shape]
@@ -113,9 +106,8 @@ class Grid:
                 matrix = matrix + self._along(axis, [-1.0, 2.0, -1.0]) / step**2
             for axis, sign in [(1, 1), (0, -1)] if omega else []:  # L_z = x p_y - y p_x
                 arm = sparse.diags(np.broadcast_to(self.mesh[1 - axis], self.shape).ravel())
-                matrix = matrix - omega * sign / self.steps[axis] * arm @ self._along(
-                    axis, [1j, 0, -1j]
-                )
+                momentum = self._along(axis, [1j, 0, -1j]) / self.steps[axis]
+                matrix = matrix - omega * sign * arm @ momentum
             return Hermitian.of(sparse.csr_array(matrix))
         doubled = 2 * potential
 
@@ -124,13 +116,12 @@ class Grid:
             result = self.filter(fields, self.kinetic) + doubled * fields
             if omega:
                 x, y = self.mesh[:2]
-                result = result - 2 * omega * (
-                    x * self._momentum(fields, 1) - y * self._momentum(fields, 0)
-                )
+                turning = x * self._momentum(fields, 1) - y * self._momentum(fields, 0)
+                result = result - 2 * omega * turning
             return result.reshape(block.shape)
 
         size = float(self.kinetic.max() + np.abs(doubled).max())
-        return Hermitian(self.size, bool(omega), size, 30.0 * self.size, None, apply)
+        return Hermitian(self.size, bool(omega), size, _WORK_PER_POINT * self.size, None, apply)
 
     def preconditioning(self, potential: Array) -> Preconditioning:
         """Inverts the kinetic and the potential part one after the other (Antoine, Levitt & Tang
@@ -140,12 +131,7 @@ class Grid:
             local = np.maximum(2 * potential + diagonals.reshape(-1, *self.shape), 0)
             # The shift is the energy above the bottom of the trap that the density has reached.
             depth = np.abs(2 * potential.min() + diagonals.min(axis=1)).max()
-            shift = max(
-                float(depth) / 2,
-                float(
-                    np.partition(self.kinetic.ravel(), min(1, self.size - 1))[min(1, self.size - 1)]
-                ),
-            )
+            shift = max(float(depth) / 2, float(np.partition(self.kinetic.ravel(), 1)[1]))
             outer, inner = np.sqrt(shift / (shift + local)), 1 / (shift + self.kinetic)
             return lambda block: (
                 outer * self.filter(outer * block.reshape(local.shape), inner)

@@ -5,6 +5,13 @@ import numpy as np
 from sphmaj._arrays import Array
 from sphmaj.adapters.condensate.grid import Grid
 
+_FEYNMAN_SHARE = 0.5  # of Feynman's count of vortices, since the rim stays empty
+_SHARES, _LIKELIEST = np.linspace(0.3, 1.4, 8), 0.8  # of that number, to be tried
+_MOST_IN_RING = 6
+# Against the cloud's radius: a ring, a spiral, a scatter, a lone core, and the jitter of a core.
+_RING, _SPIRAL, _SCATTER, _CORE, _JITTER = 0.4, 0.75, 0.7, 0.3, 0.02
+_GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
+
 
 def thomas_fermi_depth(grid: Grid, potential: Array, beta: float) -> float:
     """μ - min V, if the density were (μ - V)/β wherever that is positive."""
@@ -24,9 +31,8 @@ def cloud(grid: Grid, potential: Array, beta: float) -> Array:
     profile = np.sqrt(np.logaddexp(0, (depth - heights) / (softness / 2)))
     if not grid.periodic:
         for axis, (low, high) in zip(grid.mesh, grid.domain, strict=True):
-            profile = profile * np.tanh(
-                np.minimum(axis - low, high - axis) * np.sqrt(depth + softness)
-            )
+            to_wall = np.minimum(axis - low, high - axis)
+            profile = profile * np.tanh(to_wall * np.sqrt(depth + softness))
     return profile
 
 
@@ -38,28 +44,27 @@ def vortex_starts(
     density = profile**2 / (profile**2).sum()
     centre = (density * plane).sum()
     radius = np.sqrt(3 * (density * np.abs(plane - centre) ** 2).sum())
-    expected = max(0.5 * abs(omega) * radius**2, 1.0)  # Feynman's count, less the empty rim
-    numbers = np.unique(np.rint(expected * np.linspace(0.3, 1.4, 8)).astype(int))
-    numbers = np.array(sorted(numbers[numbers > 0], key=lambda n: abs(n - 0.8 * expected)))
+    expected = max(_FEYNMAN_SHARE * abs(omega) * radius**2, 1.0)
+    numbers = np.unique(np.rint(expected * _SHARES).astype(int))
+    numbers = np.array(sorted(numbers[numbers > 0], key=lambda n: abs(n - _LIKELIEST * expected)))
     layouts = [np.zeros(0)]
     for number in numbers:
         turns = np.arange(number)
-        if number <= 6:
-            layouts.append(0.4 * (number > 1) * np.exp(2j * np.pi * turns / number))
+        if number <= _MOST_IN_RING:
+            layouts.append(_RING * (number > 1) * np.exp(2j * np.pi * turns / number))
         else:  # the sunflower's spiral is near to a triangular lattice
-            layouts.append(0.75 * np.sqrt(turns / number) * np.exp(2.399963j * turns))
+            layouts.append(_SPIRAL * np.sqrt(turns / number) * np.exp(1j * _GOLDEN_ANGLE * turns))
     while len(layouts) < count:
         number = rng.choice(numbers)
-        layouts.append(0.7 * np.sqrt(rng.random(number)) * np.exp(2j * np.pi * rng.random(number)))
+        radii = _SCATTER * np.sqrt(rng.random(number))
+        layouts.append(radii * np.exp(2j * np.pi * rng.random(number)))
     fields = []
     for layout in (layouts[1::-1] + layouts[2:])[:count]:
         field = profile.astype(complex)
         # The jitter breaks symmetries that a descent would keep.
-        for core in layout + 0.02 * rng.standard_normal(len(layout)):
+        for core in layout + _JITTER * rng.standard_normal(len(layout)):
             offset = plane - centre - radius * core
             offset = offset if omega > 0 else offset.conj()
-            field = (
-                field * offset / np.sqrt(np.abs(offset) ** 2 + (0.3 * radius) ** 2 / (expected + 4))
-            )
+            field = field * offset / np.hypot(abs(offset), _CORE * radius / np.sqrt(expected + 4))
         fields.append(field)
     return np.array(fields)

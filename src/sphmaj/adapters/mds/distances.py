@@ -8,30 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import Array, binary_exponent, chunks, fix_signs
-from sphmaj._checks import (
-    Certify,
-    Seed,
-    certify_option,
-    check_choice,
-    finite_array,
-    generator,
-    whole_number,
-)
-from sphmaj._results import Result, Status, warn_unless_converged
+from sphmaj._arrays import Array, binary_exponent, fix_signs
+from sphmaj._checks import Certify, Seed, check_choice, finite_array, read_options, whole_number
+from sphmaj._results import Report
 from sphmaj._runtime import controls
-from sphmaj.adapters.mds.bound import Dual, full_dimensional_certificate, loss_certificate
-from sphmaj.adapters.mds.objective import Distances
-from sphmaj.adapters.mds.table import Table, read_table
-from sphmaj.certificates.certificate import PROOF_GAP, Certificate
-from sphmaj.solver.problem import Problem
-from sphmaj.solver.search import search
+from sphmaj.adapters.mds.bound import ZERO, full_dimensional_bound
+from sphmaj.adapters.mds.distance_objective import Distances
+from sphmaj.adapters.mds.table import read_table
+from sphmaj.certificates.certificate import PROOF_GAP, Certificate, Witness, issue
 
 _AUTO_BOUND, MAX_BOUND = 150, 1000  # objects
+_MOST_PADDING = 100  # dimensions that may be asked for, however few the objects
+_MAX_EXPONENT = 950  # beyond it, a bound on a sum of fourth powers cannot be stated
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class MDSSolution(Result):
+class MDSSolution(Report):
     """A configuration, centred and on its principal axes."""
 
     points: Array
@@ -44,11 +36,6 @@ class MDSSolution(Result):
     lower_bound: float | None
     """No configuration of any dimension has a lower `sstress`. None if it was not computed."""
     residual: float
-    status: Status
-    converged: bool
-    iterations: int
-    hits: int
-    starts: int
     certificate: Certificate | None
     """Of `lower_bound`. It is proved only if more dimensions would not fit better."""
 
@@ -91,67 +78,38 @@ def squared_mds(
     >>> round(float(np.linalg.norm(s.points[1] - s.points[2])), 10), s.certificate.proved
     (5.0, True)
     """
-    from scipy.spatial.distance import pdist
-
     with controls(max_time, progress):
         check_choice("squared", squared, (True, False))
-        dim, certify, rng = whole_number("dim", dim), certify_option(certify), generator(seed)
-        table = read_table(D, weights, bool(squared), labels)
-        count = len(table.labels)
-        if dim > max(count, 100):
+        dim, options = whole_number("dim", dim), read_options(starts, seed, certify, n_jobs)
+        fit, labels, exponent = read_table(D, weights, bool(squared), labels)
+        count = len(labels)
+        if dim > max(count, _MOST_PADDING):
             raise ValueError(f"dim={dim} is more than {count} objects can use; lower it")
-        if certify is True and count > MAX_BOUND:
+        if options.certify is True and count > MAX_BOUND:
             raise ValueError(
                 f'the bound is limited to {MAX_BOUND} objects, got {count}; use certify="auto"'
             )
-        objective = Distances(table, min(dim, max(count - 1, 1)))
+        objective = Distances(fit, min(dim, max(count - 1, 1)))
         given = None if x0 is None else _given_start(objective, x0, dim)
-        points, residual = np.zeros((count, 1)), 0.0
-        report: dict[str, Any] = {
-            "status": "converged",
-            "converged": True,
-            "iterations": 0,
-            "hits": 1,
-            "starts": 1,
-        }
-        if objective.total > 0:
-            found = search(Problem(objective), rng, given=given, starts=starts, n_jobs=n_jobs)
-            points, residual, report = (
-                objective.solution(found.points[0]),
-                float(found.residuals[0]),
-                found.report(),
-            )
+        points, residual, report = objective.search(options, given)
         axes = np.linalg.svd(points, full_matrices=False)[2]
         points = fix_signs(axes @ points.T).T
-        loss, exponent = _loss(table, points), 4 * table.exponent + table.weight_exponent
-
-        certificate = None
-        if certify and loss <= PROOF_GAP * objective.total / 10:
-            nothing = Dual(np.zeros(0), np.zeros(0), np.diag, 0, exponent)
-            certificate = loss_certificate(loss, objective.total, nothing)
-        elif certify is True or (certify and count <= _AUTO_BOUND):
-            dual, kept = _dual(table, exponent)
-            certificate = full_dimensional_certificate(
-                dual,
-                loss,
-                points,
-                lambda x: pdist(x, "sqeuclidean")[kept],
-                partial(Distances, table),
-            )
-    warn_unless_converged(report["status"], residual)
-    with np.errstate(over="ignore"):  # a fourth power can overflow where the points do not
-        sstress = float(np.ldexp(loss, exponent))
-    if abs(exponent) > 950:  # nor can a bound on it be stated
-        certificate = None
+        measure, bound = fit.measure(fit, points), None
+        if options.certify and abs(fit.exponent) <= _MAX_EXPONENT:
+            if measure.value <= PROOF_GAP * measure.scale / 10:
+                bound = ZERO
+            elif options.certify is True or count <= _AUTO_BOUND:
+                bound = full_dimensional_bound(fit, points, partial(Distances, fit))
+    certificate = bound and issue(Witness(fit, bound.evidence, points), measure, bound.value)
     return MDSSolution(
-        points=np.pad(np.ldexp(points, table.exponent), [(0, 0), (0, dim - points.shape[1])]),
-        labels=table.labels,
-        sstress=sstress,
-        normalized_sstress=loss / (objective.total or 1),
+        points=np.pad(np.ldexp(points, exponent), [(0, 0), (0, dim - points.shape[1])]),
+        labels=labels,
+        sstress=float(fit.units.differences(measure.value)),  # it can overflow where points do not
+        normalized_sstress=measure.value / (measure.scale or 1),
         lower_bound=certificate.bound if certificate else None,
         residual=residual,
         certificate=certificate,
-        **report,
+        **vars(report),
     )
 
 
@@ -163,35 +121,3 @@ def _given_start(objective: Distances, x0: ArrayLike, dim: int) -> Array:
     if objective.total > 0 and (start == start[0]).all():
         raise ValueError("x0 puts all objects in one place; spread them out")
     return objective.to_points(start[None])
-
-
-def _loss(table: Table, points: Array) -> float:
-    from scipy.spatial.distance import cdist
-
-    loss = 0.0
-    for part in chunks(len(points), 64):
-        targets, weights = table.rows(part)
-        errors = cdist(points[part], points, "sqeuclidean")
-        errors -= targets
-        weighted = errors if table.weights is None else errors * weights
-        loss += float(np.einsum("ij,ij->", weighted, errors)) / 2
-    return loss
-
-
-def _dual(table: Table, exponent: int) -> tuple[Dual, Array]:
-    count = len(table.labels)
-    rows, columns = np.triu_indices(count, 1)
-    targets, weights = (
-        np.broadcast_to(a, (count, count))[rows, columns] for a in table.rows(slice(None))
-    )
-    kept = weights > 0
-    combine = partial(_grounded_laplacian, count, rows[kept], columns[kept])
-    return Dual(targets[kept], weights[kept], combine, count, exponent), kept
-
-
-def _grounded_laplacian(count: int, rows: Array, columns: Array, y: Array) -> Array:
-    """Σ y A with the first object held at the origin."""
-    matrix = np.zeros((count, count))
-    matrix[rows, columns] = matrix[columns, rows] = -y
-    np.fill_diagonal(matrix, -matrix.sum(axis=1))
-    return matrix[1:, 1:]

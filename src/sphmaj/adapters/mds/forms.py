@@ -6,25 +6,25 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import Array, binary_exponent, fix_signs, restore_scale
+from sphmaj._arrays import Array, binary_exponent, fix_signs
 from sphmaj._checks import (
     Certify,
     Seed,
-    certify_option,
     finite_array,
-    generator,
     numeric_array,
+    read_options,
     symmetry_tolerance,
 )
-from sphmaj._results import warn_unless_converged
 from sphmaj._runtime import controls
-from sphmaj.adapters.mds.bound import Dual, full_dimensional_certificate
+from sphmaj.adapters.mds.bound import full_dimensional_bound
 from sphmaj.adapters.mds.objective import Forms
+from sphmaj.certificates.certificate import Witness, issue
+from sphmaj.certificates.least_squares import FormsFit
 from sphmaj.solution import Solution
-from sphmaj.solver.problem import Problem
-from sphmaj.solver.search import search
 
 _AUTO_BOUND = 1e6  # entries of all the matrices
+_LEAST_TOLERANCE = 1e-12  # for the eigenvalues of a matrix of integers, as they are computed
+_UNSEEN = 1e-14  # an eigenvalue of Σ w A that is this small, for each row, is rounding
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -57,44 +57,30 @@ def fit_quadratic_forms(
     array([1., 2.])
     """
     with controls(max_time, progress):
-        certify, stack = certify_option(certify), _semidefinite_stack(matrices)
+        options, stack = read_options(starts, seed, certify, n_jobs), _semidefinite_stack(matrices)
         deltas = _nonnegative("targets", targets, len(stack))
-        sizes = (
-            np.ones(len(stack)) if weights is None else _nonnegative("weights", weights, len(stack))
-        )
+        weights = np.ones(len(stack)) if weights is None else weights
+        sizes = _nonnegative("weights", weights, len(stack))
         if not stack[sizes > 0].any():
             raise ValueError("every matrix with a positive weight is zero, so nothing depends on x")
         stack, deltas, sizes = stack[sizes > 0], deltas[sizes > 0], sizes[sizes > 0]
         half, weight_exponent = binary_exponent(deltas) // 2, binary_exponent(sizes)
         deltas, sizes = np.ldexp(deltas, -2 * half), np.ldexp(sizes, -weight_exponent)
         basis = _whitening(np.tensordot(sizes, stack, 1))
-        objective_for = partial(Forms, basis.T @ stack @ basis, deltas, sizes)
-        objective = objective_for(1)
-        point, residual = np.zeros((objective.count, 1)), 0.0
-        report: dict = {"status": "converged", "converged": True, "iterations": 0}
-        if objective.total > 0:
-            found = search(Problem(objective), generator(seed), starts=starts, n_jobs=n_jobs)
-            point, residual, report = (
-                objective.solution(found.points[0]),
-                float(found.residuals[0]),
-                found.report(),
-            )
-        x, exponent = basis @ point[:, 0], 4 * half + weight_exponent
-        loss, certificate = float(sizes @ (deltas - stack @ x @ x) ** 2), None
-        if certify is True or (certify and stack.size <= _AUTO_BOUND):
-            combine = partial(np.tensordot, b=objective.matrices, axes=1)
-            dual = Dual(deltas, sizes, combine, len(stack) + 2 * len(basis), exponent)
-            certificate = full_dimensional_certificate(
-                dual, loss, point, objective.fitted, objective_for
-            )
-    warn_unless_converged(report["status"], residual)
+        fit = FormsFit(4 * half + weight_exponent, basis.T @ stack @ basis, deltas, sizes)
+        objective_for = partial(Forms, fit.matrices, deltas, sizes)
+        point, residual, report = objective_for(1).search(options)
+        measure, certificate = fit.measure(fit, point), None
+        if options.certify is True or (options.certify and stack.size <= _AUTO_BOUND):
+            bound = full_dimensional_bound(fit, point, objective_for)
+            certificate = issue(Witness(fit, bound.evidence, point), measure, bound.value)
     return FormsSolution(
-        x=np.ldexp(fix_signs(x), half),
-        value=restore_scale(loss, exponent),
-        normalized_value=loss / (objective.total or 1),
+        x=np.ldexp(fix_signs(basis @ point[:, 0]), half),
+        value=fit.units.value(measure.value),
+        normalized_value=measure.value / (measure.scale or 1),
         residual=residual,
         certificate=certificate,
-        **report,
+        **vars(report),
     )
 
 
@@ -110,7 +96,7 @@ def _semidefinite_stack(matrices: ArrayLike) -> Array:
     stack = finite_array("matrices", raw)
     if stack.ndim != 3 or stack.shape[1] != stack.shape[2]:
         raise ValueError(f"matrices must have shape (k, n, n), got {stack.shape}")
-    allowed = max(symmetry_tolerance(raw.dtype), 1e-12) * np.abs(stack).max(axis=(1, 2))
+    allowed = max(symmetry_tolerance(raw.dtype), _LEAST_TOLERANCE) * np.abs(stack).max(axis=(1, 2))
     bad = np.abs(stack - stack.swapaxes(1, 2)).max(axis=(1, 2)) > allowed
     bad |= np.linalg.eigvalsh(stack)[:, 0] < -allowed * stack.shape[1]
     if bad.any():
@@ -122,5 +108,5 @@ def _whitening(total: Array) -> Array:
     """Coordinates in which Σ w A is the identity, without the directions that no matrix sees."""
     units = 1 / np.sqrt(np.where(total.diagonal() > 0, total.diagonal(), np.inf))
     values, vectors = np.linalg.eigh(total * units[:, None] * units)
-    seen = values > 1e-14 * len(values) * values[-1]
+    seen = values > _UNSEEN * len(values) * values[-1]
     return units[:, None] * vectors[:, seen] / np.sqrt(values[seen])

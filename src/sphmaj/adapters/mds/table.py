@@ -8,26 +8,17 @@ import numpy as np
 
 from sphmaj._arrays import Array, binary_exponent, chunks
 from sphmaj._checks import as_double, check_size, numeric_array, symmetry_tolerance
+from sphmaj.certificates.least_squares import DistanceFit
 
 _TILE = 256
 _ROUNDING = 1e-6  # tables often pass through single precision or text
+_CANCELLATION = 1e-12  # what computing squares through inner products leaves, against the largest
 
 
 class Table(NamedTuple):
-    """Squared dissimilarities δ over 4**exponent, and weights over 2**weight_exponent."""
-
-    products: Array  # w·δ
-    weights: Array | None  # None if all are 1
+    fit: DistanceFit
     labels: tuple[Hashable, ...]
-    exponent: int
-    weight_exponent: int
-
-    def rows(self, part: slice) -> tuple[Array, Array | float]:
-        """δ and w."""
-        if self.weights is None:
-            return self.products[part], 1.0
-        weights = self.weights[part]
-        return self.products[part] / np.where(weights > 0, weights, 1), weights
+    exponent: int  # the fit's distances are the user's over 2**exponent
 
 
 def _square(name: str, value: Any, order: tuple[Hashable, ...] | None) -> tuple[Array, Any, bool]:
@@ -47,9 +38,8 @@ def _square(name: str, value: Any, order: tuple[Hashable, ...] | None) -> tuple[
             single = all(dtype == np.float32 for dtype in value.dtypes)
             value = value.to_numpy(dtype=np.float32 if single else float, na_value=np.nan)
         except (TypeError, ValueError) as error:
-            raise TypeError(
-                f"{name} has a column of text; move the labels into the index"
-            ) from error
+            message = f"{name} has a column of text; move the labels into the index"
+            raise TypeError(message) from error
     if np.ma.isMaskedArray(value):
         value = np.ma.filled(value.astype(float), np.nan)
     array = numeric_array(name, value)
@@ -77,11 +67,7 @@ def _symmetric(
     def refuse(mask: Array, rows: slice, columns: slice, problem: str, remedy: str) -> None:
         if mask.any():
             i, j = np.argwhere(mask)[0] + [rows.start, columns.start]
-            shown = (
-                f"{array[i, j]:g} and {array[j, i]:g}"
-                if "symmetric" in problem
-                else f"{array[i, j]:g}"
-            )
+            shown = f"{array[i, j]:g}" + f" and {array[j, i]:g}" * ("symmetric" in problem)
             raise ValueError(
                 f"{name} {problem} for {labels[i]!r} and {labels[j]!r} ({shown}); {remedy}"
             )
@@ -91,29 +77,20 @@ def _symmetric(
     if np.isinf(largest):
         refuse(np.isinf(array), whole, whole, "is infinite", "mark a missing pair with NaN")
     tolerance = max(symmetry_tolerance(array.dtype), _ROUNDING) * max(largest, 0)
-    if (smallest := np.fmin.reduce(array, axis=None)) < -1e-13 * max(largest, 0):
-        refuse(
-            array < -1e-13 * max(largest, 0), whole, whole, "is negative", "it must be zero or more"
-        )
+    least = -_CANCELLATION / 10 * max(largest, 0)
+    if (smallest := np.fmin.reduce(array, axis=None)) < least:
+        refuse(array < least, whole, whole, "is negative", "it must be zero or more")
     result, tiles = array if owned else np.empty(array.shape), chunks(len(array), _TILE)
     for count, rows in enumerate(tiles):
         for columns in tiles[count:]:
-            upper, lower = (
-                as_double(array[rows, columns]),
-                as_double(array[columns, rows]).T,
-            )
+            upper, lower = as_double(array[rows, columns]), as_double(array[columns, rows]).T
             if np.array_equal(upper, lower):
                 result[rows, columns], result[columns, rows] = upper, array[columns, rows]
                 continue
             low, high = np.fmin(upper, lower), np.fmax(upper, lower)
             high -= low
-            refuse(
-                high > tolerance,
-                rows,
-                columns,
-                "is not symmetric",
-                "average it with its transpose, or set one triangle to NaN",
-            )
+            remedy = "average it with its transpose, or set one triangle to NaN"
+            refuse(high > tolerance, rows, columns, "is not symmetric", remedy)
             mean = low + high / 2
             result[rows, columns], result[columns, rows] = mean, mean.T
     np.fill_diagonal(result, 0)
@@ -131,8 +108,8 @@ def read_table(dissimilarities: Any, weights: Any, squared: bool, labels: Any) -
     diagonal = np.nan_to_num(array.diagonal().astype(float))
     products, largest = _symmetric("D", array, owned, names)
     # A distance computed through inner products has the square root of the rounding error.
-    allowed = max(symmetry_tolerance(array.dtype), 1e-12) ** (1 if squared else 0.5) * largest
-    if diagonal.max() > allowed:
+    allowed = max(symmetry_tolerance(array.dtype), _CANCELLATION) ** (1 if squared else 0.5)
+    if diagonal.max() > allowed * largest:
         worst = int(np.argmax(diagonal))
         raise ValueError(
             f"D gives {names[worst]!r} the dissimilarity {diagonal[worst]:g} to itself, not 0; "
@@ -146,7 +123,7 @@ def read_table(dissimilarities: Any, weights: Any, squared: bool, labels: Any) -
 
     missing, weight_exponent = bool(np.isnan(products.max())), 0
     if weights is None and not missing:
-        return Table(products, None, names, exponent, 0)
+        return Table(DistanceFit(4 * exponent, products, None), names, exponent)
     if weights is None:
         sizes = np.ones((count, count))
         np.fill_diagonal(sizes, 0)
@@ -165,7 +142,7 @@ def read_table(dissimilarities: Any, weights: Any, squared: bool, labels: Any) -
         products[part][absent] = sizes[part][absent] = 0
         products[part] *= sizes[part]
     _check_connected(sizes, names)
-    return Table(products, sizes, names, exponent, weight_exponent)
+    return Table(DistanceFit(4 * exponent + weight_exponent, products, sizes), names, exponent)
 
 
 def _check_connected(weights: Array, labels: tuple[Hashable, ...]) -> None:

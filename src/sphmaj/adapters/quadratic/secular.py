@@ -5,43 +5,43 @@ A stationary point has (A - λI)x = b. With eigenvalues a_i and β = U'b its len
 one, as in the nearly hard case, keeps its relative accuracy.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import EPS, Array, binary_exponent, fix_signs, restore_scale
+from sphmaj._arrays import EPS, TINY, Array, binary_exponent, fix_signs, restore_scale
 from sphmaj._checks import finite_array, finite_number, positive_number
 from sphmaj._results import Result
 from sphmaj.adapters.hermitian import Hermitian, read_hermitian
+from sphmaj.certificates.quadratic import Quadratic
 
 MAX_DENSE = 5000
 _NEGLIGIBLE = 1e-140  # its square must not underflow
+_MAX_NEWTON_STEPS = 200  # far more than a root needs
 
 
-class ScaledQuadratic:
-    """The problem on the unit sphere: c + 2**exponent · mantissa² · (u'Au - 2b'u), x = radius·u."""
+def read_quadratic(
+    A: Any, b: ArrayLike | None, c: float, radius: float, ball: bool = False, sign: int = 1
+) -> tuple[Quadratic, Hermitian]:
+    """The problem, and its matrix: scaled so that it or b, on the unit sphere, is about 1."""
+    radius, c = positive_number("radius", radius), finite_number("c", c)
+    matrix = read_hermitian("A", A, allow_complex=False)
+    linear = np.zeros(matrix.dim) if b is None else finite_array("b", b)
+    if linear.shape not in ((matrix.dim,), (matrix.dim, 1)):
+        raise ValueError(f"b must have shape ({matrix.dim},) to match A, got {linear.shape}")
+    sizes = [binary_exponent(matrix.size)] if matrix.size else []
+    sizes += [binary_exponent(linear) - binary_exponent(radius)] if linear.any() else []
+    shift = max(sizes, default=0)
+    matrix = matrix.scaled(shift)
+    return Quadratic(matrix.matrix, shift, linear.flatten(), c, radius, ball, sign), matrix
 
-    def __init__(self, A: Any, b: ArrayLike | None, c: float, radius: float) -> None:
-        self.radius, self.constant = positive_number("radius", radius), finite_number("c", c)
-        matrix = read_hermitian("A", A, allow_complex=False)
-        linear = np.zeros(matrix.dim) if b is None else finite_array("b", b)
-        if linear.shape not in ((matrix.dim,), (matrix.dim, 1)):
-            raise ValueError(f"b must have shape ({matrix.dim},) to match A, got {linear.shape}")
-        self.mantissa, power = np.frexp(self.radius)
-        sizes = [binary_exponent(matrix.size)] if matrix.size else []
-        sizes += [binary_exponent(linear) - int(power)] if linear.any() else []
-        self.shift = max(sizes, default=0)  # of the matrix, and so of the multiplier
-        self.matrix: Hermitian = matrix.scaled(self.shift)
-        self.linear = np.ldexp(linear.ravel(), -self.shift - int(power)) / self.mantissa
-        self.exponent = self.shift + 2 * int(power)
 
-    def value(self, point: Array) -> float:
-        return float(point @ (self.matrix.apply(point[None])[0] - 2 * self.linear))
-
-    def restored(self, value: float) -> float:
-        return self.constant + restore_scale(value * self.mantissa**2, self.exponent)
+def value_at(problem: Quadratic, matrix: Hermitian, point: Array) -> float:
+    value = point @ (matrix.apply(point[None])[0] - 2 * problem.linear)
+    return problem.units.value(value * problem.factor)
 
 
 def global_solution(eigenvalues: Array, beta: Array, ball: bool) -> tuple[Array, float]:
@@ -52,7 +52,7 @@ def global_solution(eigenvalues: Array, beta: Array, ball: bool) -> tuple[Array,
     least = max(lowest, 0.0) if ball else 0.0  # in the ball the multiplier is not positive
     offset = max(float((np.abs(beta) - gaps).max(initial=0)), least)
     # 1/|x| is concave in the offset, so Newton's method rises to the root without passing it.
-    for _ in range(200):
+    for _ in range(_MAX_NEWTON_STEPS):
         point[used] = inner = beta / (gaps + offset)
         length = float(np.linalg.norm(inner))
         if length <= 1 + 2 * EPS:
@@ -93,8 +93,8 @@ class SecularEquation:
     def __init__(self, A: Any, b: ArrayLike | None, *, c: float = 0.0, radius: float = 1.0) -> None:
         if max(getattr(A, "shape", ()), default=0) > MAX_DENSE:
             raise ValueError(f"A is past the limit of {MAX_DENSE} rows; use quadratic_on_sphere")
-        self._problem = problem = ScaledQuadratic(A, b, c, radius)
-        matrix = problem.matrix.dense()
+        self._problem, self._matrix = read_quadratic(A, b, c, radius)
+        problem, matrix = self._problem, self._matrix.dense()
         self._values, vectors = np.linalg.eigh(matrix)
         residuals = np.linalg.norm(matrix @ vectors - vectors * self._values, axis=0)
         self._errors = 4 * (residuals + EPS * np.abs(self._values))
@@ -102,7 +102,7 @@ class SecularEquation:
         self._beta = self._vectors @ problem.linear
         self.poles, self.radius = np.ldexp(self._values, problem.shift), problem.radius
 
-    def __call__(self, multiplier: ArrayLike) -> Any:
+    def __call__(self, multiplier: ArrayLike) -> Array:
         scaled = np.ldexp(finite_array("multiplier", multiplier), -self._problem.shift)
         used = self._beta != 0
         with np.errstate(divide="ignore", over="ignore"):
@@ -137,15 +137,10 @@ class SecularEquation:
         for point, multiplier, downhill, flat in found:
             unit = point @ self._vectors / np.linalg.norm(point)
             kind = {len(beta) - 1: "maximum", 0: "minimum"}.get(downhill, "saddle")
-            value, multiplier = (
-                problem.restored(problem.value(unit)),
-                restore_scale(multiplier, problem.shift),
-            )
-            points.append(
-                StationaryPoint(
-                    self.radius * unit, value, multiplier, "degenerate" if flat else kind
-                )
-            )
+            kind = "degenerate" if flat else kind
+            value = value_at(problem, self._matrix, unit)
+            multiplier = restore_scale(multiplier, problem.shift)
+            points.append(StationaryPoint(self.radius * unit, value, multiplier, kind))
         return tuple(sorted(points, key=lambda point: point.value))
 
 
@@ -153,8 +148,8 @@ def _roots(poles: Array, sizes: Array) -> list[tuple[float, float]]:
     """The roots of Σ (size/(pole - λ))² = 1, each as a pole and an offset from it."""
     from scipy.optimize import brentq
 
-    def solve(function: Any, low: float, high: float) -> float:
-        return float(brentq(function, low, high, xtol=1e-300, rtol=4 * EPS, maxiter=2000))
+    def solve(function: Callable[[float], float], low: float, high: float) -> float:
+        return float(brentq(function, low, high, xtol=TINY, rtol=4 * EPS, maxiter=2000))
 
     def root_from(index: int, end: float) -> list[tuple[float, float]]:
         def excess(offset: float) -> float:
@@ -174,10 +169,8 @@ def _roots(poles: Array, sizes: Array) -> list[tuple[float, float]]:
         def slope(offset: float, gaps: Array = gaps) -> float:
             return float(((sizes / (gaps - offset)) ** 2 / (gaps - offset)).sum())
 
-        low, high = (
-            max(sizes[index] / 2, 4 * EPS * width),
-            width - max(sizes[index + 1] / 2, 4 * EPS * width),
-        )
+        low = max(sizes[index] / 2, 4 * EPS * width)
+        high = width - max(sizes[index + 1] / 2, 4 * EPS * width)
         bottom = low if slope(low) >= 0 else high if slope(high) <= 0 else solve(slope, low, high)
         roots += root_from(index, bottom) + root_from(index + 1, bottom - width)
     return roots

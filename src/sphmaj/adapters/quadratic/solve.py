@@ -6,23 +6,32 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import EPS, Array, fix_signs, restore_scale, row_dots
-from sphmaj._checks import Certify, Seed, certify_option, check_choice, generator, is_sparse
+from sphmaj._arrays import Array, Operator, fix_signs, restore_scale, row_dots
+from sphmaj._checks import Certify, Options, Seed, check_choice, is_sparse, read_options
 from sphmaj._results import Status, warn_unless_converged
 from sphmaj._runtime import controls, stop_reason
-from sphmaj.adapters.hermitian import Hermitian, Operator, negative_direction
-from sphmaj.adapters.quadratic.secular import MAX_DENSE, ScaledQuadratic, global_solution
+from sphmaj.adapters.hermitian import Hermitian, negative_direction
+from sphmaj.adapters.quadratic.secular import MAX_DENSE, global_solution, read_quadratic, value_at
 from sphmaj.adapters.quadratic.subspace import solve_in_subspaces
-from sphmaj.certificates.certificate import Certificate, make_certificate
+from sphmaj.certificates.certificate import Certificate, Witness, issue
 from sphmaj.certificates.floors import Band, Floor, disc_edges, eigenvalue_floor
+from sphmaj.certificates.quadratic import Multiplier, Quadratic
 from sphmaj.solution import LocalOptimum, Solution
-from sphmaj.solver.newton import TOLERANCE
+from sphmaj.solver.descent import TOLERANCE
+from sphmaj.solver.geometry import Geometry
+from sphmaj.solver.objective import BaseObjective, Traits
 from sphmaj.solver.problem import Problem
-from sphmaj.solver.search import search
+from sphmaj.solver.search import Search
 
 _SMALL = 250  # up to here a full eigendecomposition is the fastest way
 _FIRST_STEPS, _MAX_STEPS = 400, 20_000
+_MAX_ESCAPES = 30  # from stationary points that are not the global minimum
 _SLACK = 1e-9  # how far below zero A - λI may reach, against the problem's size
+# Against the entries of A: the least size that counts, that of a stiff problem, and for a proof.
+_LEAST_SIZE, _STIFF_SIZE, _LEAST_PROVED_SIZE = 1e-6, 1e-4, 1e-2
+_NO_PULL = 1e-100  # a smaller b gives no direction
+_POSITIVE = 1e-12  # lifts the zeros of a vector of weights
+_LIFT, _LEAST_LIFT = 1e-3, 1e-15  # above Gershgorin's edge, for a preconditioner
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -33,44 +42,24 @@ class QuadraticSolution(Solution):
     """λ with (A - λI)x = b; it is 0 inside the ball."""
 
 
-class _Objective:
+class QuadraticObjective(BaseObjective):
     """u'Au - 2b'u. For the ball, one more variable takes up the slack."""
 
     def __init__(self, matrix: Hermitian, linear: Array, ball: bool) -> None:
-        self.matrix, self.linear, self.slack = matrix, linear, int(ball)
-        self.dim, self.work, self.scale = matrix.dim + ball, matrix.work, 0.5
+        self.matrix, self.linear = matrix, np.pad(linear, (0, int(ball)))
+        self.geometry = Geometry([len(self.linear)])
+        self.traits = Traits(work=matrix.work, scale=0.5)
 
-    def hessian_product(self, points: Array, directions: Array) -> Array:
+    def _multiply(self, directions: Array) -> Array:
         images = self.matrix.apply(directions[:, : self.matrix.dim])
-        return 2 * np.pad(images, [(0, 0), (0, self.slack)])
+        return 2 * np.pad(images, [(0, 0), (0, self.dim - self.matrix.dim)])
+
+    def hessian_operator(self, points: Array) -> Operator:
+        return self._multiply
 
     def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
-        images, linear = self.hessian_product(points, points), np.pad(self.linear, (0, self.slack))
-        return row_dots(points, images / 2 - 2 * linear), images - 2 * linear
-
-
-@dataclass(frozen=True, eq=False)
-class _Multiplier:
-    """With M = A - λI and r = Mx - b:  u'Au - 2b'u = (u-x)'M(u-x) + 2r'u - x'Mx + λ|u|²."""
-
-    problem: ScaledQuadratic
-    point: Array
-    multiplier: float
-    floor: Floor
-    ball: bool
-
-    def bound(self, rounding: float = 0.0) -> float:
-        image = self.floor.matrix @ self.point - self.multiplier * self.point
-        deficit = max(self.multiplier - self.floor.bound, 0) * (1 + np.linalg.norm(self.point)) ** 2
-        level = min(self.multiplier, 0) if self.ball else self.multiplier
-        bound = level - self.point @ image - 2 * np.linalg.norm(image - self.problem.linear)
-        return float((bound - deficit - rounding) * self.problem.mantissa**2)
-
-    def supports(self, certificate: Certificate) -> bool:
-        bound = self.problem.constant + np.ldexp(self.bound(), self.problem.exponent)
-        # `maximize` hands on the certificate of the negated problem.
-        stated = certificate.bound if certificate.sense == "min" else -certificate.bound
-        return bool(stated <= bound) and self.floor.holds()
+        images = self._multiply(points)
+        return row_dots(points, images / 2 - 2 * self.linear), images - 2 * self.linear
 
 
 def quadratic_on_sphere(
@@ -107,27 +96,27 @@ def quadratic_on_sphere(
     """
     check_choice("method", method, ("secular", "majorization"))
     check_choice("ball", ball, (True, False))
-    certify, rng = certify_option(certify), generator(seed)
     with controls(max_time, progress):
-        if certify is True and hasattr(A, "matvec"):
+        options = read_options(seed=seed, certify=certify)
+        problem, matrix = read_quadratic(A, b, c, radius, bool(ball))
+        if options.certify is True and matrix.matrix is None:
             raise ValueError('certify=True needs the entries of A; use certify="auto" or False')
-        solver = _Solver(ScaledQuadratic(A, b, c, radius), bool(ball))
-        settled = (
-            solver.by_secular_equation(rng) if method == "secular" else solver.by_majorization(rng)
-        )
-        stopped = None if settled else stop_reason()
-        problem, multiplier = solver.problem, solver.multiplier
-        point = solver.point if problem.linear.any() else fix_signs(solver.point)
-        error = np.linalg.norm(
-            problem.matrix.apply(point[None])[0] - multiplier * point - problem.linear
-        )
-        converged = settled and bool(error <= TOLERANCE * max(solver.size, 1e-4))
-        status: Status = "converged" if converged else stopped or "max_iterations"
-        value = problem.value(point)
-        certificate = solver.certificate(value) if certify else None
-    residual = restore_scale(2 * error * problem.mantissa**2, problem.exponent) / problem.radius
+        return solve(problem, matrix, options, method)
+
+
+def solve(
+    problem: Quadratic, matrix: Hermitian, options: Options, method: str
+) -> QuadraticSolution:
+    solver = _Solver(problem, matrix)
+    find = solver.by_secular_equation if method == "secular" else solver.by_majorization
+    settled = find(options)
+    point = solver.point if solver.linear.any() else fix_signs(solver.point)
+    error = np.linalg.norm(matrix.apply(point[None])[0] - solver.multiplier * point - solver.linear)
+    converged = settled and bool(error <= TOLERANCE * max(solver.size, _STIFF_SIZE))
+    status: Status = "converged" if converged else stop_reason() or "max_iterations"
+    residual = problem.units.slope(2 * float(error) * problem.factor)
     warn_unless_converged(status, residual)
-    best = LocalOptimum(problem.radius * point, problem.restored(value), 1)
+    best = LocalOptimum(problem.radius * point, value_at(problem, matrix, point), 1)
     return QuadraticSolution(
         x=best.x,
         value=best.value,
@@ -135,24 +124,20 @@ def quadratic_on_sphere(
         status=status,
         converged=converged,
         iterations=solver.steps,
-        certificate=certificate,
+        certificate=solver.certificate() if options.certify else None,
         optima=(best,),
-        multiplier=restore_scale(multiplier, problem.shift) + 0.0,
+        multiplier=problem.sign * restore_scale(solver.multiplier, problem.shift) + 0.0,
     )
 
 
 class _Solver:
     """Each method leaves its result in ``point`` and ``multiplier``, and says if it is global."""
 
-    def __init__(self, problem: ScaledQuadratic, ball: bool) -> None:
-        self.problem, self.ball, self.matrix, self.linear = (
-            problem,
-            ball,
-            problem.matrix,
-            problem.linear,
-        )
+    def __init__(self, problem: Quadratic, matrix: Hermitian) -> None:
+        self.problem, self.matrix = problem, matrix
+        self.ball, self.linear = problem.ball, problem.linear
         self.steps = 0
-        self.floor: Floor | None = None
+        self.floor: tuple[float, Floor] | None = None
         self.precondition: Operator | None = None
 
     def by_eigendecomposition(self) -> bool:
@@ -164,26 +149,32 @@ class _Solver:
     @property
     def size(self) -> float:
         """Of the equation's terms at the solution. The entries of A are about 1."""
-        return max(abs(self.multiplier) + float(np.linalg.norm(self.linear)), 1e-6)
+        return max(abs(self.multiplier) + float(np.linalg.norm(self.linear)), _LEAST_SIZE)
 
-    def by_secular_equation(self, rng: np.random.Generator) -> bool:
+    def by_secular_equation(self, options: Options) -> bool:
         if self.matrix.dim <= _SMALL:
             return self.by_eigendecomposition()
-        pulled = np.abs(self.linear).max() > 1e-100
-        return self._finish([self.linear if pulled else rng.standard_normal(self.matrix.dim)])
+        pulled = np.abs(self.linear).max() > _NO_PULL
+        seed = self.linear if pulled else options.rng.standard_normal(self.matrix.dim)
+        return self._finish([seed])
 
-    def by_majorization(self, rng: np.random.Generator) -> bool:
-        found = search(Problem(_Objective(self.matrix, self.linear, self.ball)), rng, starts=4)
-        self.steps = found.iterations
+    def by_majorization(self, options: Options) -> bool:
+        objective = QuadraticObjective(self.matrix, self.linear, self.ball)
+        best = Search(Problem(objective), options).run(starts=4)
+        self.steps = best.report.iterations
         # A small secular equation gives the multiplier, and leaves the other local minimum.
-        point = found.points[0, : self.matrix.dim]
-        return self._finish([point, self.linear, rng.standard_normal(self.matrix.dim)])
+        point = best.points[0, : self.matrix.dim]
+        return self._finish([point, self.linear, options.rng.standard_normal(self.matrix.dim)])
 
     def _finish(self, seeds: list[Array]) -> bool:
         """By subspaces; if that is slow or A is stiff, by solves or an eigendecomposition."""
         dense, entries = self.matrix.dim <= MAX_DENSE, self.matrix.matrix
         stationary = self._in_subspaces(seeds, _FIRST_STEPS)
-        if stationary and (self.size > 1e-4 or not dense) and self._make_global(_FIRST_STEPS):
+        if (
+            stationary
+            and (self.size > _STIFF_SIZE or not dense)
+            and self._make_global(_FIRST_STEPS)
+        ):
             return True
         if stop_reason():
             return False
@@ -191,10 +182,9 @@ class _Solver:
             return self.by_eigendecomposition()
         if is_sparse(entries) and (band := Band.of(entries)):
             edge = disc_edges(entries).min()
-            self.precondition = band.factorize(max(1e-15, 1e-3 * abs(edge)) - edge)
-        return self._in_subspaces([self.point, *seeds], _MAX_STEPS) and self._make_global(
-            _MAX_STEPS
-        )
+            self.precondition = band.factorize(max(_LEAST_LIFT, _LIFT * abs(edge)) - edge)
+        stationary = self._in_subspaces([self.point, *seeds], _MAX_STEPS)
+        return stationary and self._make_global(_MAX_STEPS)
 
     def _in_subspaces(self, seeds: list[Array], limit: int) -> bool:
         self.point, self.multiplier, steps, done = solve_in_subspaces(
@@ -205,48 +195,30 @@ class _Solver:
 
     def _make_global(self, limit: int) -> bool:
         """While A - λI has a negative direction, a better point lies in its span with x."""
-        for _ in range(30):
+        for _ in range(_MAX_ESCAPES):
             level = self.multiplier - _SLACK * self.size
-            if (floor := self._floor()) and floor.bound >= level - 100 * _SLACK * self.size:
+            if (floor := self._floor()) and floor[0] >= level - 100 * _SLACK * self.size:
                 return True
-            direction, ended = negative_direction(
-                lambda block, level=level: self.matrix.apply(block) - level * block,  # type: ignore[misc]
-                self.matrix.dim,
-                False,
-                2 * limit,
-                self.precondition,
-            )
+            direction, ended = negative_direction(self.matrix, -level, 2 * limit, self.precondition)
             if direction is None:
                 return ended
             if not self._in_subspaces([self.point, direction], limit):
                 return False
         return False
 
-    def _floor(self) -> Floor | None:
+    def _floor(self) -> tuple[float, Floor] | None:
         if self.floor is None and self.matrix.matrix is not None:
-            slack = _SLACK * max(self.size, 1e-2)
-            weights = [np.abs(self.point) + 1e-12] if is_sparse(self.matrix.matrix) else []
+            slack = _SLACK * max(self.size, _LEAST_PROVED_SIZE)
+            weights = [np.abs(self.point) + _POSITIVE]
             self.floor = eigenvalue_floor(self.matrix.matrix, self.multiplier, slack, weights)
         return self.floor
 
-    def certificate(self, value: float) -> Certificate | None:
-        if (floor := self._floor()) is None:
+    def certificate(self) -> Certificate | None:
+        if (found := self._floor()) is None:
             return None
-        problem, entries = self.problem, floor.matrix
-        witness = _Multiplier(problem, self.point, self.multiplier, floor, self.ball)
-        norm = np.linalg.norm(entries.data if is_sparse(entries) else entries)
-        if is_sparse(entries):
-            norm = min(norm, abs(entries).sum(axis=1).max())
-        sizes = norm + abs(self.multiplier) + np.linalg.norm(self.linear)
-        scale = max(abs(value), self.matrix.size, np.linalg.norm(self.linear))
-        return make_certificate(
-            value=value * problem.mantissa**2,
-            bound=witness.bound(4 * EPS * (self.matrix.dim + 8) * sizes),
-            scale=scale * problem.mantissa**2,
-            sense="min",
-            exponent=problem.exponent,
-            constant=problem.constant,
-            level=0,
-            method="multiplier",
-            witness=witness,
+        problem, (lowest, floor) = self.problem, found
+        evidence = Multiplier(self.point, self.multiplier, floor)
+        witness = Witness(problem, evidence, self.point[None])
+        return issue(
+            witness, problem.measure(problem, witness.points), evidence.given(problem, lowest)
         )

@@ -6,12 +6,15 @@ and the lowest Ritz vectors, which preserves nearly the speed of the unrestarted
 
 import numpy as np
 
-from sphmaj._arrays import Array
+from sphmaj._arrays import Array, Operator
 from sphmaj._runtime import progress_bar, stop_reason
-from sphmaj.adapters.hermitian import Hermitian, Operator
+from sphmaj.adapters.hermitian import Hermitian
 from sphmaj.adapters.quadratic.secular import global_solution
 
-_TARGET = 1e-13
+_TARGET = 1e-13  # the relative residual that rounding allows
+_CAPACITY, _HUGE_DIM, _HUGE_CAPACITY = 24, 200_000, 10  # vectors held
+_PATIENCE = 20  # steps in which the residual has not halved
+_VANISHED = 1e-150  # a length whose square would underflow
 
 
 def solve_in_subspaces(
@@ -23,7 +26,7 @@ def solve_in_subspaces(
     precondition: Operator | None,
 ) -> tuple[Array, float, int, bool]:
     """The point, its multiplier, the steps taken, and whether it is stationary to rounding."""
-    capacity = min(matrix.dim, 10 if matrix.dim > 200_000 else 24)
+    capacity = min(matrix.dim, _HUGE_CAPACITY if matrix.dim > _HUGE_DIM else _CAPACITY)
     basis, images = np.empty((capacity, matrix.dim)), np.empty((capacity, matrix.dim))
     small, loads, used = np.zeros((capacity, capacity)), np.zeros(capacity), 0
 
@@ -31,7 +34,7 @@ def solve_in_subspaces(
         nonlocal used
         for _ in range(2):  # orthogonalising twice is enough
             length = np.linalg.norm(vector)
-            if not length > 1e-150:
+            if not length > _VANISHED:
                 return False
             vector = vector / length
             vector -= (basis[:used] @ vector) @ basis[:used]
@@ -58,20 +61,18 @@ def solve_in_subspaces(
             record, waited = (error, 0) if error < record / 2 else (record, waited + 1)
             # Against the solution's own size if possible, since A may be far stiffer elsewhere.
             done = error <= _TARGET * (abs(multiplier) + pull)
-            done |= waited > 20 and error <= _TARGET * max(np.abs(values).max(), matrix.size)
+            done |= waited > _PATIENCE and error <= _TARGET * max(abs(values).max(), matrix.size)
             if done or (step > 4 and stop_reason()):
                 break
             if used == capacity and capacity < matrix.dim:
-                kept = np.linalg.qr(
-                    np.column_stack([weights, previous, vectors[:, : capacity // 4]])
-                )[0]
+                ritz = vectors[:, : capacity // 4]
+                kept = np.linalg.qr(np.column_stack([weights, previous, ritz]))[0]
                 used, weights = kept.shape[1], weights @ kept
                 basis[:used], images[:used] = kept.T @ basis, kept.T @ images
                 small[:used, :used], loads[:used] = kept.T @ small @ kept, loads @ kept
             previous = np.pad(weights, (0, capacity - len(weights)))
-            if not (precondition and extend(precondition(residual[None])[0])) and not extend(
-                residual
-            ):
+            grown = precondition and extend(precondition(residual[None])[0])
+            if not (grown or extend(residual)):
                 done = True
                 break
             advance(1)

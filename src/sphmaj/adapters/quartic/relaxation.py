@@ -10,24 +10,21 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sphmaj._arrays import (
-    Array,
-    as_complex,
-    chunks,
-    fix_signs,
-    normalize_rows,
-    restore_scale,
-    row_norms,
-)
-from sphmaj._checks import Seed, check_size, generator, whole_number
+from sphmaj._arrays import Array, as_complex, chunks, fix_signs, normalize_rows, row_norms
+from sphmaj._checks import Seed, check_size, generator, read_options, whole_number
 from sphmaj._results import Result, Status, warn_unless_converged
 from sphmaj._runtime import controls, stop_reason
-from sphmaj.adapters.quartic.certificate import Linearization
+from sphmaj._units import Units
+from sphmaj.adapters.quartic.linearization import Linearization
 from sphmaj.adapters.quartic.objective import QuadraticQuartic
 from sphmaj.adapters.quartic.solve import read_problem
 from sphmaj.certificates.certificate import Certificate
+from sphmaj.certificates.quartic import QuadraticQuarticMinimum
 from sphmaj.solver.problem import Problem
-from sphmaj.solver.search import search
+from sphmaj.solver.search import Search
+
+_MAX_STAGES = 12  # tenfold raises of β
+_RANK_TOLERANCE = 1e-8  # against the largest eigenvalue of X
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,9 +54,8 @@ class QuarticRelaxation(Result):
     def _best(self, vectors: Array) -> Rounding:
         vectors = normalize_rows(vectors)
         values = self._objective.value_and_gradient(self._objective.points(vectors))[0]
-        return Rounding(
-            fix_signs(vectors[np.argmin(values)]), restore_scale(values.min(), self._exponent)
-        )
+        value = Units(exponent=self._exponent).value(values.min())
+        return Rounding(fix_signs(vectors[np.argmin(values)]), value)
 
     def round_deterministic(self) -> Rounding:
         """The best of `rank` vectors of equal length into which X splits.
@@ -85,7 +81,7 @@ class QuarticRelaxation(Result):
 
         For positive definite A, a sample's expected value is at most 3 times the minimum.
         """
-        rng, is_complex, results = generator(seed), self._objective.is_complex, []
+        rng, is_complex, results = generator(seed), self._objective.geometry.is_complex, []
         for part in chunks(whole_number("draws", draws), 2**20 // self.factor.shape[1]):
             noise = rng.standard_normal((part.stop - part.start, self.rank * (1 + is_complex)))
             results.append(self._best((as_complex(noise) if is_complex else noise) @ self.factor))
@@ -112,31 +108,33 @@ def quartic_relaxation(
         if beta < 0:
             raise ValueError("the relaxation is convex only for beta >= 0; use quadratic_quartic")
         # An optimal X of this rank exists (Pataki 1998), so more rows cannot help.
-        rng, most, layers = generator(seed), min(matrix.dim, int(np.sqrt(2 * matrix.dim)) + 2), 1
+        most = min(matrix.dim, int(np.sqrt(2 * matrix.dim)) + 2)
+        options, layers = read_options(seed=seed), 1
         while True:
             layers = min(2 * layers, most)
             check_size("the factor", 20 * layers * matrix.dim)
-            point = rng.standard_normal((1, matrix.dim * layers * (1 + is_complex)))
+            point = options.rng.standard_normal((1, matrix.dim * layers * (1 + is_complex)))
             # A large β leaves a narrow curved valley, best followed by raising β in stages.
             gentle = 3 * matrix.dim * matrix.size
-            stages = math.ceil(math.log10(min(beta / gentle, 1e12))) if beta > gentle > 0 else 0
-            for stage in range(stages, -1, -1):
+            stages = math.ceil(math.log10(beta) - math.log10(gentle)) if beta > gentle > 0 else 0
+            for stage in range(min(stages, _MAX_STAGES), -1, -1):
                 objective = QuadraticQuartic(matrix, beta / 10**stage, is_complex, layers)
-                found = search(Problem(objective), rng, given=point, starts=1)
-                point = found.points[:1]
-            linear = Linearization(objective, found.points[0])
+                best = Search(Problem(objective), options).run(point, 1)
+                point = best.points[:1]
+            linear = Linearization(objective, best.points[0])
             if layers == most or stop_reason() or linear.seems_lowest():
                 break
-        certificate = None if matrix.matrix is None else linear.certificate(matrix.matrix, exponent)
-    _, sizes, rows = np.linalg.svd(objective.vectors(found.points[:1])[0], full_matrices=False)
-    kept = sizes**2 > 1e-8 * sizes[0] ** 2
-    warn_unless_converged(found.status, restore_scale(found.residuals[0], exponent))
+        statement = QuadraticQuarticMinimum(matrix.matrix, beta, exponent)
+        certificate = None if matrix.matrix is None else linear.certificate(statement)
+    _, sizes, rows = np.linalg.svd(objective.vectors(best.points[:1])[0], full_matrices=False)
+    kept = sizes**2 > _RANK_TOLERANCE * sizes[0] ** 2
+    warn_unless_converged(best.report.status, statement.units.size(best.residuals[0]))
     return QuarticRelaxation(
-        value=restore_scale(linear.value, exponent),
+        value=statement.units.value(linear.value),
         rank=int(kept.sum()),
         factor=normalize_rows(sizes[kept])[:, None] * fix_signs(rows[kept]),
-        status=found.status,
-        converged=found.converged,
+        status=best.report.status,
+        converged=best.report.converged,
         certificate=certificate,
         _objective=QuadraticQuartic(matrix, beta, is_complex),
         _exponent=exponent,

@@ -5,27 +5,26 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import Array, binary_exponent, fix_signs, restore_scale
+from sphmaj._arrays import Array, binary_exponent, fix_signs
 from sphmaj._checks import (
     Certify,
     Seed,
-    certify_option,
     check_choice,
+    directions,
     finite_number,
-    generator,
     point_block,
+    read_options,
 )
-from sphmaj._results import warn_unless_converged
 from sphmaj._runtime import controls, stop_reason
+from sphmaj._units import Units
 from sphmaj.adapters.hermitian import Hermitian, read_hermitian
-from sphmaj.adapters.quartic.certificate import Linearization
+from sphmaj.adapters.quartic.linearization import Linearization
 from sphmaj.adapters.quartic.objective import Preconditioning, QuadraticQuartic
 from sphmaj.certificates.certificate import Certificate
-from sphmaj.solution import LocalOptimum, Solution
-from sphmaj.solver.polish import polish_points
+from sphmaj.certificates.quartic import QuadraticQuarticMinimum
+from sphmaj.solution import Solution, as_solution
 from sphmaj.solver.problem import Problem
-from sphmaj.solver.search import Searcher
-from sphmaj.solver.starts import unit_starts
+from sphmaj.solver.search import Search, search_from
 
 
 def read_problem(A: Any, beta: float, field: str | None) -> tuple[Hermitian, float, int, bool]:
@@ -35,12 +34,8 @@ def read_problem(A: Any, beta: float, field: str | None) -> tuple[Hermitian, flo
     if matrix.is_complex and field == "real":
         raise ValueError('A is complex, so field must be "complex" or None')
     exponent = binary_exponent([matrix.size, beta])
-    return (
-        matrix.scaled(exponent),
-        float(np.ldexp(beta, -exponent)),
-        exponent,
-        matrix.is_complex or field == "complex",
-    )
+    is_complex = matrix.is_complex or field == "complex"
+    return matrix.scaled(exponent), float(np.ldexp(beta, -exponent)), exponent, is_complex
 
 
 def _fixed_preconditioning(operator: Any, dim: int) -> Preconditioning | None:
@@ -90,65 +85,49 @@ def quadratic_quartic(
     (1.5, True)
     """
     with controls(max_time, progress):
-        certify = certify_option(certify)
+        options = read_options(starts, seed, certify, n_jobs)
         matrix, beta, exponent, is_complex = read_problem(A, beta, field)
-        provable = beta >= 0 and matrix.matrix is not None
-        if certify is True and not provable:
-            raise ValueError(
-                'certify=True needs beta >= 0 and the entries of A; use certify="auto"'
-            )
-        objective = QuadraticQuartic(
-            matrix, beta, is_complex, 1, _fixed_preconditioning(preconditioner, matrix.dim)
-        )
-        given = None
-        if x0 is not None:
-            vectors = point_block("x0", x0, matrix.dim, allow_complex=is_complex)
-            given = unit_starts("x0", objective.points(vectors), objective.dim)
-        searcher = Searcher(Problem(objective), generator(seed), n_jobs=n_jobs)
-        certificate = _solve(searcher, given, starts, exponent, bool(certify))
-
-    found = searcher.found
-    points = fix_signs(objective.vectors(found.points)[:, 0])
-    values = [restore_scale(value, exponent) for value in found.values]
-    residual = restore_scale(found.residuals[0], exponent)
-    warn_unless_converged(found.status, residual)
-    return Solution(
-        x=points[0],
-        value=values[0],
-        residual=residual,
-        certificate=certificate if certify else None,
-        optima=tuple(map(LocalOptimum, points, values, found.counts.tolist())),
-        **found.report(),
-    )
+        statement = None
+        if beta >= 0 and matrix.matrix is not None:
+            statement = QuadraticQuarticMinimum(matrix.matrix, beta, exponent)
+        elif options.certify is True:
+            raise ValueError('certify=True needs beta >= 0 and the entries of A; use "auto"')
+        preconditioning = _fixed_preconditioning(preconditioner, matrix.dim)
+        objective = QuadraticQuartic(matrix, beta, is_complex, 1, preconditioning)
+        vectors = np.ones(matrix.dim) if x0 is None else x0
+        vectors = point_block("x0", vectors, matrix.dim, allow_complex=is_complex)
+        given = directions("x0", objective.points(vectors), objective.dim)
+        search = Search(Problem(objective), options)
+        certificate = _solve(objective, search, given, statement)
+    points = fix_signs(objective.vectors(search.best.points)[:, 0])
+    units = Units(exponent=exponent)
+    return as_solution(search.best, points, units, certificate if options.certify else None)
 
 
 def _solve(
-    searcher: Searcher, given: Array | None, starts: int | None, exponent: int, certify: bool
+    objective: QuadraticQuartic,
+    search: Search,
+    given: Array,
+    statement: QuadraticQuarticMinimum | None,
 ) -> Certificate | None:
-    objective = searcher.problem.objective
-    entries = objective.matrix.matrix
-
     def certificate() -> Certificate | None:
-        if objective.beta < 0 or entries is None:
-            return None
-        return Linearization(objective, searcher.found.points[0]).certificate(entries, exponent)
+        linear = Linearization(objective, search.best.points[0])
+        return linear.certificate(statement) if statement else None
 
-    first = objective.points(np.ones((1, objective.matrix.dim))) if given is None else given
-    if starts not in (None, len(first)):
-        searcher.run(first, starts)
-        return certificate() if certify else None
+    starts, wanted = search.options.starts, search.options.certify
+    if starts not in (None, len(given)):
+        search.run(given, starts)
+        return certificate() if wanted else None
     # A proof also ends the search, so it is sought even if it is not to be returned.
-    certified = searcher.found = polish_points(searcher.problem, first)
+    certified = search.adopt(search_from(search.problem, given))
     result = certificate()
     if objective.beta >= 0 and not (result and result.proved):
         # Newton's method can end at a node that the ground state does not have.
         positive = objective.points(np.abs(objective.vectors(certified.points[:1])))
-        if searcher.adopt(polish_points(searcher.problem, positive)) is not certified:
-            certified, result = searcher.found, certificate()
+        if search.adopt(search_from(search.problem, positive)) is not certified:
+            certified, result = search.best, certificate()
     if starts or stop_reason() or (result and result.proved):
         return result
     if objective.beta >= 0 and Linearization(objective, certified.points[0]).seems_lowest():
         return result
-    if searcher.challenge(None) is certified:
-        return result
-    return certificate() if certify else None
+    return result if search.run() is certified or not wanted else certificate()

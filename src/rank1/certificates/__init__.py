@@ -1,0 +1,1 @@
+"""Statements about tensors, and evidence for them. Nothing here uses a solver."""

@@ -1,0 +1,1 @@
+"""Index tables for monomials, and lists of terms."""

@@ -1,0 +1,1 @@
+"""The methods that find evidence for a bound, and the one driver that tries them."""

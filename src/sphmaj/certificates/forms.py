@@ -1,0 +1,113 @@
+"""A polynomial on a product of spheres, as a sum of forms: the subject of most evidence.
+
+A form has an order on each sphere, and is the value of a tensor that is symmetric within each.
+That tensor is held packed, as an array with one axis for each sphere.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from sphmaj._arrays import Array, as_complex, row_dots, row_norms
+from sphmaj.algebra import monomials
+from sphmaj.certificates.rounding import COMPLEX, roundoff
+
+EITHER_SIGN = 0
+Orders = tuple[int, ...]
+
+
+class Entries(NamedTuple):
+    """Computed entries, and how far they may be from the true ones, in two ways that add up."""
+
+    parts: Sequence[Array]
+    error: float = 0.0  # of the function's value, anywhere on the spheres
+    rounding: float = 0.0  # of each entry, relative to its magnitude
+    magnitudes: Sequence[Array] = ()  # by default, the entries' own
+
+
+@dataclass(frozen=True, eq=False)
+class Forms:
+    """sign · Σ forms; or minus the size of that sum, for `EITHER_SIGN` or complex vectors.
+
+    Sizes and orders are enough to plan a proof. The entries are formed only when they are needed.
+    """
+
+    sizes: tuple[int, ...]
+    orders: Sequence[Orders]
+    entries: Callable[[], Entries]
+    sign: int = 1
+    is_complex: bool = False
+
+    def signed(self, sign: int, is_complex: bool = False) -> "Forms":
+        return replace(self, sign=sign, is_complex=is_complex)
+
+    def norm(self) -> float:
+        """The sum of the Frobenius norms, which is nowhere below the sum of the terms' sizes."""
+        entries = self.entries()
+        pairs = zip(entries.magnitudes or entries.parts, self.orders, strict=True)
+        return sum(packed_norm(part, orders, self.sizes) for part, orders in pairs)
+
+    def error(self) -> float:
+        """On the spheres, the entries' function is nowhere farther than this from the true one."""
+        _, error, rounding, _ = self.entries()
+        return error + rounding * self.norm() if rounding else error
+
+    def vectors(self, points: Array) -> list[Array]:
+        """A block of unit vectors for each sphere."""
+        joined = as_complex(points) if self.is_complex else points
+        blocks = np.split(joined, np.cumsum(self.sizes)[:-1], axis=1)
+        return [block / row_norms(block)[:, None] for block in blocks]
+
+    def evaluate(self, points: Array) -> Array:
+        totals = self._sum(self.entries().parts, self.vectors(points))
+        return (
+            -np.abs(totals) if self.sign == EITHER_SIGN or self.is_complex else self.sign * totals
+        )
+
+    def term_sizes(self, points: Array) -> Array:
+        parts, _, _, magnitudes = self.entries()
+        sizes = [np.abs(part) for part in magnitudes or parts]
+        return self._sum(sizes, [np.abs(block) for block in self.vectors(points)])
+
+    def value_error(self, size: float | None = None) -> float:
+        """Of `evaluate`, at a point with these `term_sizes`, or else anywhere."""
+        parts, error, rounding, _ = self.entries()
+        summands = max((sum(part.shape) for part in parts), default=0) + len(parts)
+        # For each unit of order: normalising a vector, a product, and a multiplicity.
+        factors = max(map(sum, self.orders), default=0) * (max(self.sizes) + 6)
+        rounding += roundoff((summands + factors) * (COMPLEX if self.is_complex else 1))
+        return error + rounding * (self.norm() if size is None else size)
+
+    def _sum(self, parts: Sequence[Array], vectors: Sequence[Array]) -> Array:
+        totals = np.zeros(len(vectors[0]))
+        for part, orders in zip(parts, self.orders, strict=True):
+            *others, last = map(weighted_monomials, vectors, orders)
+            rest = last @ part.reshape(-1, last.shape[1]).T
+            for block in reversed(others):
+                rest = row_dots(rest.reshape(len(block), -1, block.shape[1]), block[:, None])
+            totals = totals + rest[:, 0]
+        return totals
+
+
+def weighted_monomials(block: Array, order: int) -> Array:
+    """For each row, its monomials times their multiplicities."""
+    tuples = monomials.tuples(order, block.shape[1])
+    values = np.tile(monomials.orderings(tuples), (len(block), 1)).astype(block.dtype)
+    for variables in tuples.T:
+        values *= block[:, variables]
+    return values
+
+
+def multiplicities(orders: Orders, sizes: Sequence[int]) -> Array:
+    """How often each packed entry occurs in the full tensor. It broadcasts against the entries."""
+    pairs = zip(orders, sizes, strict=True)
+    counts = [monomials.multiplicities(m, n) if m > 1 else np.ones(1) for m, n in pairs]
+    return reduce(np.multiply.outer, counts)
+
+
+def packed_norm(packed: Array, orders: Orders, sizes: Sequence[int]) -> float:
+    weighted = packed * np.sqrt(multiplicities(orders, sizes)) if max(orders) > 1 else packed
+    return float(np.linalg.norm(weighted.ravel()))

@@ -1,0 +1,88 @@
+"""The mean-field bound on  x*Ax/2 + (β/2) Σ|x_i|⁴,  for β ≥ 0.
+
+Since |x_i|⁴ ≥ 2ρ_i|x_i|² - ρ_i² for any ρ,  f ≥ λ_min(A + 2β diag ρ)/2 - (β/2) Σρ².  With ρ = |x|²
+this is f(x) itself whenever x is the lowest eigenvector of that matrix. It holds as well if x is a
+matrix of several layers, and |x_i|² their sum.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sphmaj._arrays import Array, Matrix, largest_magnitude
+from sphmaj._checks import is_sparse
+from sphmaj._units import Units
+from sphmaj.certificates.evidence import Evidence, Measure, Statement
+from sphmaj.certificates.floors import Floor, row_width
+from sphmaj.certificates.rounding import COMPLEX, roundoff
+
+LEAST_SCALE = 1e-5  # of the largest entry of A: below that, a value is mostly rounding
+
+
+class Energy(NamedTuple):
+    matrix: Matrix
+    beta: float
+    error: float  # in norm, of the matrix beyond a few roundings of its diagonal
+    stiffness: float  # the size of A that counts for the scale
+
+    def with_potential(self, density: Array) -> Matrix:
+        """A + 2β diag(density)."""
+        if not is_sparse(self.matrix):
+            return self.matrix + np.diag(2 * self.beta * density)
+        from scipy.sparse import csr_array, diags
+
+        return csr_array(self.matrix + diags(2 * self.beta * density))
+
+
+class QuarticStatement(Statement[Energy]):
+    def measure(self, subject: Energy, points: Array) -> Measure:
+        """``points`` are the layers of one point."""
+        matrix, beta, error, stiffness = subject
+        layers = points / np.linalg.norm(points)
+        density = (np.abs(layers) ** 2).sum(axis=0)
+        quartic = beta * float(density @ density) / 2
+        value = np.vdot(layers.T, matrix @ layers.T).real / 2 + quartic
+        sizes = np.vdot(np.abs(layers.T), abs(matrix) @ np.abs(layers.T)) + 4 * quartic
+        error += roundoff(COMPLEX * (row_width(matrix) + points.size) + 8) * sizes
+        scale = max(abs(value), quartic, LEAST_SCALE * stiffness, beta / len(density))
+        return Measure(float(value), float(error), float(scale))
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticQuarticMinimum(QuarticStatement):
+    """A and β, over 2**exponent."""
+
+    matrix: Matrix
+    beta: float
+    exponent: int
+    error: float = 0.0
+    stiffness: float | None = None
+
+    @property
+    def units(self) -> Units:
+        return Units(exponent=self.exponent)
+
+    def subject(self) -> Energy:
+        stiffness = self.stiffness or largest_magnitude(self.matrix)
+        return Energy(self.matrix, self.beta, self.error, stiffness)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanField(Evidence[Energy]):
+    density: Array
+    floor: Floor
+    method = "lowest eigenvalue"
+
+    def bound(self, subject: Energy) -> float:
+        return self.given(subject, self.floor.bound(subject.with_potential(self.density)))
+
+    def given(self, subject: Energy, lowest: float) -> float:
+        """The bound, if no eigenvalue of the matrix with its potential is below ``lowest``."""
+        if subject.beta < 0:
+            return -np.inf
+        quartic = subject.beta * float(self.density @ self.density) / 2
+        # A floor allows for roundings of the diagonal, but not for one that cancels in the sum.
+        potential = 2 * subject.beta * largest_magnitude(self.density)
+        rounding = roundoff(8) * (abs(lowest) + potential) + roundoff(len(self.density)) * quartic
+        return (lowest - subject.error) / 2 - quartic - rounding

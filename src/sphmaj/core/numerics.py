@@ -1,0 +1,24 @@
+"""Array operations, index tables and terms."""
+
+from sphmaj._arrays import (
+    EPS,
+    Array,
+    Operator,
+    as_complex,
+    as_real,
+    binary_exponent,
+    chunks,
+    fix_signs,
+    integer_power,
+    largest_magnitude,
+    leading_phases,
+    normalize_rows,
+    outer_rows,
+    read_only,
+    restore_scale,
+    row_dots,
+    row_norms,
+    shift_exponent,
+)
+from sphmaj.algebra import monomials
+from sphmaj.algebra.terms import Terms, group_rows

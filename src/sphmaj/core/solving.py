@@ -1,0 +1,13 @@
+"""Objectives, their kernels, and the search."""
+
+from sphmaj.polynomial.dense_form import MAX_SINGLE_ORDER, DenseForm, kernel_shape
+from sphmaj.polynomial.sparse_kernel import SparseKernel
+from sphmaj.solver.descent import TOLERANCE, Block, Stage
+from sphmaj.solver.geometry import Geometry
+from sphmaj.solver.minima import Minima
+from sphmaj.solver.newton import RegularizedNewton
+from sphmaj.solver.objective import BaseObjective, Traits, Wrapper
+from sphmaj.solver.polish import polish
+from sphmaj.solver.problem import Problem
+from sphmaj.solver.scan import scan
+from sphmaj.solver.search import Search, search_from
