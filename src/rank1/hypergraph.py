@@ -127,7 +127,7 @@ def hypergraph_centrality(
             progress=progress,
         )
         # No entry is negative, so dropping the signs of a maximiser gives another.
-        vector, parts = np.abs(pair.vector), tensor._storage.connections
+        vector, parts = np.abs(pair.vectors[0]), tensor._storage.connections
         if kind == "z":  # what other components hold is rounding error
             vector[parts != parts[np.argmax(vector)]] = 0
         vector = vector / vector.sum() * (pair.value > 0)

@@ -41,8 +41,8 @@ def spectrum(result: Spectrum, *, ax: "Axes | None" = None) -> "Axes":
 def factors(result: Rank1Approximation | Eigenpair, *, ax: "Axes | None" = None) -> "Axes":
     """The entries of each factor, or of an eigenvector; of complex ones, the size."""
     ax = axes_for(ax)
-    vectors = result.factors if isinstance(result, Rank1Approximation) else [result.vector]
-    vectors = vectors if result.vector is None else [result.vector]
+    vectors = result.factors if isinstance(result, Rank1Approximation) else result.vectors
+    vectors = vectors if result.vector is None else (result.vector,)
     for mode, vector in enumerate(vectors, 1):
         ax.plot(np.abs(vector) if np.iscomplexobj(vector) else vector, ".-", label=f"mode {mode}")
     if len(vectors) > 1:

@@ -29,6 +29,10 @@ def _run_options(args: Namespace) -> dict[str, Any]:
     return {"seed": args.seed, "max_time": args.max_time, "progress": sys.stderr.isatty()}
 
 
+def _reading(args: Namespace) -> dict[str, Any]:
+    return {"decimal": args.decimal, "encoding": args.encoding}
+
+
 def _tensor(args: Namespace) -> Any:
     names = ("symmetric", "variable", "shape", "layout", "convention", "decimal", "encoding")
     return rank1.load(args.file, **{name: getattr(args, name) for name in names})
@@ -41,9 +45,8 @@ def _polynomial(args: Namespace) -> sphmaj.Polynomial:
             raise FileNotFoundError(2, "No such file or directory", args.file)
         return sphmaj.Polynomial.parse(args.file)
     with opened(args.file) as stream:
-        text = read_content(
-            stream, Options(variable=args.variable, layout=args.layout, encoding=args.encoding)
-        )
+        options = Options(variable=args.variable, layout=args.layout, encoding=args.encoding)
+        text = read_content(stream, options)
         if isinstance(text, str):
             text = re.sub(r"#.*", lambda comment: " " * len(comment[0]), text)
             if not re.search(r"[0-9][ \t,;]+[+-]?[0-9]+(?![\w^])", text):  # no row of numbers
@@ -53,46 +56,37 @@ def _polynomial(args: Namespace) -> sphmaj.Polynomial:
 
 def approx(args: Namespace) -> Answer:
     tensor = _tensor(args)
-    return Answer(
-        rank1.best_rank1(
-            tensor, symmetric=args.symmetric, field=args.field, **_solver_options(args)
-        ),
-        tensor,
-    )
+    problem = {"symmetric": args.symmetric, "field": args.field}
+    return Answer(rank1.best_rank1(tensor, **problem, **_solver_options(args)), tensor)
 
 
 def eig(args: Namespace) -> Answer:
     tensor, metric = _tensor(args), None
     if args.metric:
-        metric = rank1.load(
-            args.metric, symmetric=True, decimal=args.decimal, encoding=args.encoding
-        )
+        metric = rank1.load(args.metric, symmetric=True, **_reading(args))
     problem = {"kind": args.kind, "metric": metric}
     subject = tensor if args.kind == "z" and metric is None else None
     if args.which == "all":
         if args.starts is not None or args.certify is not None:
             raise ValueError("--starts and --certify apply only with --which largest or smallest")
-        return Answer(
-            rank1.eigenpairs(tensor, field=args.field or "real", **problem, **_run_options(args)),
-            subject,
-        )
+        problem |= {"field": args.field or "real"}
+        return Answer(rank1.eigenpairs(tensor, **problem, **_run_options(args)), subject)
     if args.field == "complex":
         raise ValueError("complex eigenvalues have no order; use --which all with --field complex")
-    return Answer(
-        rank1.extreme_eigenpair(tensor, args.which, **problem, **_solver_options(args)), subject
-    )
+    pair = rank1.extreme_eigenpair(tensor, args.which, **problem, **_solver_options(args))
+    return Answer(pair, subject)
 
 
 def optimize(args: Namespace) -> Answer:
-    p, solve = _polynomial(args), getattr(sphmaj, args.command)
+    p = _polynomial(args)
+    solve = sphmaj.minimize if args.command == "minimize" else sphmaj.maximize
     return Answer(solve(p, radius=args.radius, **_solver_options(args)), p)
 
 
 def mds(args: Namespace) -> Answer:
-    reading = {"decimal": args.decimal, "encoding": args.encoding}
-    table, weights = rank1.load_table(args.file, variable=args.variable, **reading), None
+    table, weights = rank1.load_table(args.file, variable=args.variable, **_reading(args)), None
     if args.weights:
-        given = rank1.load_table(args.weights, **reading)
+        given = rank1.load_table(args.weights, **_reading(args))
         weights = given.values
         if table.labels and given.labels and given.labels != table.labels:
             if sorted(given.labels) != sorted(set(table.labels)):
@@ -100,11 +94,8 @@ def mds(args: Namespace) -> Answer:
             order = [given.labels.index(label) for label in table.labels]
             weights = weights[np.ix_(order, order)]
     options = _solver_options(args)
-    return Answer(
-        sphmaj.squared_mds(
-            table.values, args.dim, weights, args.squared, labels=table.labels, **options
-        )
-    )
+    options["labels"] = table.labels
+    return Answer(sphmaj.squared_mds(table.values, args.dim, weights, args.squared, **options))
 
 
 COMMANDS = {"approx": approx, "eig": eig, "minimize": optimize, "maximize": optimize, "mds": mds}

@@ -35,13 +35,9 @@ def save_picture(path: str, answer: Answer, radius: float) -> None:
             ax.stem(result.x)
             ax.set(xlabel="variable", ylabel="x")
     else:
-        vector = getattr(result, "vectors", getattr(result, "vector", None))
-        if (
-            subject is not None
-            and vector is not None
-            and np.isrealobj(vector)
-            and vector.shape[-1] in (2, 3)
-        ):
+        vector = result.vectors if isinstance(result, rank1.Spectrum) else result.vector
+        is_real_form = subject is not None and vector is not None and np.isrealobj(vector)
+        if is_real_form and vector.shape[-1] in (2, 3):
             tensor_plot.form(subject, ax=ax)
         elif isinstance(result, rank1.Spectrum):
             tensor_plot.spectrum(result, ax=ax)

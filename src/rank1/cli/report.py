@@ -18,15 +18,13 @@ from sphmaj.core.numerics import Array
 
 _LARGE_FIELDS = ("witness", "gram")
 _MOST_SHOWN = 12
+_DUST = 1e-13  # against the largest entry: rounding, which is shown as 0
 
 
-def as_json(value: Any) -> Any:
+def as_json(value: object) -> Any:
     """Plain data. NaN and infinity become null, and a complex number {"real": …, "imag": …}."""
     if dataclasses.is_dataclass(value):
-        names = [
-            field.name for field in dataclasses.fields(value) if field.name not in _LARGE_FIELDS
-        ]
-        return {name: as_json(getattr(value, name)) for name in names}
+        return {name: as_json(v) for name, v in vars(value).items() if name not in _LARGE_FIELDS}
     if isinstance(value, np.ndarray | np.generic):
         return as_json(value.tolist())
     if isinstance(value, list | tuple):
@@ -42,7 +40,7 @@ def _numbers(vector: Array) -> str:
 
 
 def _without_dust(vector: Array) -> Array:
-    return np.where(np.abs(vector) < 1e-13 * np.abs(vector).max(), 0, vector)
+    return np.where(np.abs(vector) < _DUST * np.abs(vector).max(), 0, vector)
 
 
 def _proof(certificate: sphmaj.Certificate | None) -> str:
@@ -53,60 +51,49 @@ def _proof(certificate: sphmaj.Certificate | None) -> str:
     return f"{verdict} ({figures}, by {certificate.method})"
 
 
-def as_text(answer: Answer) -> str:
-    result, lines, table = answer.result, list[tuple[str, str]](), []
+def _answer_lines(answer: Answer) -> dict[str, str]:
+    result = answer.result
+    if isinstance(result, rank1.Spectrum):
+        verdict = "yes" if result.complete else "not shown"
+        counts = f"{result.regular} regular solutions of {result.paths}"
+        return {"eigenpairs": str(len(result)), "complete": f"{verdict} ({counts})"}
+    if isinstance(result, sphmaj.MDSSolution):
+        return {
+            "sstress": f"{result.sstress:.10g}",
+            "normalized": f"{result.normalized_sstress:.6g}",
+        }
+    if isinstance(result, rank1.Rank1Approximation):
+        named = {f"factor {i}": factor for i, factor in enumerate(result.factors, 1)}
+        named = named if result.vector is None else {"vector": result.vector}
+        lines = {name: _numbers(vector).lstrip() for name, vector in named.items()}
+        error = f"{result.relative_error:.6g}"
+        return {"weight": f"{result.weight:.10g}", **lines, "relative error": error}
+    if isinstance(result, rank1.Eigenpair):
+        return {"value": f"{result.value:.10g}", "vector": _numbers(result.vectors[0]).lstrip()}
+    names = ", ".join(answer.subject.variables[:_MOST_SHOWN])
+    return {"value": f"{result.value:.10g}", "variables": names, "x": _numbers(result.x).lstrip()}
+
+
+def _table(result: object) -> list[str]:
     if isinstance(result, rank1.Spectrum):
         rows = zip(result.values, result.types, result.vectors, strict=True)
-        table = [f"{value:16.10g}  {kind:<10}  {_numbers(vector)}" for value, kind, vector in rows]
-        verdict = "yes" if result.complete else "not shown"
-        lines += [
-            ("eigenpairs", str(len(result))),
-            ("complete", f"{verdict} ({result.regular} regular solutions of {result.paths})"),
-        ]
-    elif isinstance(result, sphmaj.MDSSolution):
-        labels = [
-            "".join(c if c.isprintable() else " " for c in str(label)) for label in result.labels
-        ]
-        width = max(map(len, labels))
-        table = [
-            f"{label:<{width}}  {_numbers(point)}"
-            for label, point in zip(labels, result.points, strict=True)
-        ]
-        lines += [
-            ("sstress", f"{result.sstress:.10g}"),
-            ("normalized", f"{result.normalized_sstress:.6g}"),
-        ]
-    elif isinstance(result, rank1.Rank1Approximation):
-        named = (
-            [("vector", result.vector)]
-            if result.vector is not None
-            else [(f"factor {i}", f) for i, f in enumerate(result.factors, 1)]
-        )
-        lines += [
-            ("weight", f"{result.weight:.10g}"),
-            *((name, _numbers(v).lstrip()) for name, v in named),
-        ]
-        lines += [("relative error", f"{result.relative_error:.6g}")]
-    elif isinstance(result, rank1.Eigenpair):
-        lines += [("value", f"{result.value:.10g}"), ("vector", _numbers(result.vector).lstrip())]
-    else:
-        names = ", ".join(answer.subject.variables[:_MOST_SHOWN])
-        lines += [
-            ("value", f"{result.value:.10g}"),
-            ("variables", names),
-            ("x", _numbers(result.x).lstrip()),
-        ]
-    status = result.status + (
-        ": the best so far" if result.status in ("max_time", "interrupted") else ""
-    )
-    if hasattr(result, "hits"):
-        lines += [
-            ("status", f"{status} ({result.hits} of {result.starts} starts)"),
-            ("global optimum", _proof(result.certificate)),
-        ]
-    else:
-        lines += [("status", status)]
-    return "\n".join([f"{name:<15} {text}" for name, text in lines] + [""] * bool(table) + table)
+        return ["", *(f"{value:16.10g}  {kind:<10}  {_numbers(x)}" for value, kind, x in rows)]
+    if not isinstance(result, sphmaj.MDSSolution):
+        return []
+    labels = ["".join(c if c.isprintable() else " " for c in str(name)) for name in result.labels]
+    width, pairs = max(map(len, labels)), zip(labels, result.points, strict=True)
+    return ["", *(f"{label:<{width}}  {_numbers(point)}" for label, point in pairs)]
+
+
+def as_text(answer: Answer) -> str:
+    result = answer.result
+    lines = _answer_lines(answer) | {"status": result.status}
+    if result.status in ("max_time", "interrupted"):
+        lines["status"] += ": the best so far"
+    if not isinstance(result, rank1.Spectrum):
+        lines["status"] += f" ({result.hits} of {result.starts} starts)"
+        lines["global optimum"] = _proof(result.certificate)
+    return "\n".join([f"{name:<15} {text}" for name, text in lines.items()] + _table(result))
 
 
 def check_output_name(path: str, command: str) -> None:
@@ -134,15 +121,11 @@ def _rows(answer: Answer) -> tuple[list[str], list[list[Any]], Array]:
         return ["weight", "mode", "index", "entry"], rows, np.zeros(0)
     else:
         front, names = [[result.value]], ["value"]
-        array = result.vector if isinstance(result, rank1.Eigenpair) else result.x
-    columns = getattr(answer.subject, "variables", None) or [
-        f"x{i + 1}" for i in range(array.shape[-1])
-    ]
-    return (
-        [*names, *columns],
-        [a + b for a, b in zip(front, np.atleast_2d(array).tolist(), strict=True)],
-        array,
-    )
+        array = result.vectors[0] if isinstance(result, rank1.Eigenpair) else result.x
+    numbered = [f"x{i + 1}" for i in range(array.shape[-1])]
+    columns = answer.subject.variables if isinstance(result, sphmaj.Solution) else numbered
+    rows = [a + b for a, b in zip(front, np.atleast_2d(array).tolist(), strict=True)]
+    return [*names, *columns], rows, array
 
 
 def save_result(path: str, answer: Answer) -> None:
@@ -153,19 +136,13 @@ def save_result(path: str, answer: Answer) -> None:
     header, rows, array = _rows(answer)
     with replacing(path) as stream:
         if ending == ".json":
-            stream.write(
-                json.dumps({"rank1_format": FORMAT_VERSION} | as_json(result)).encode() + b"\n"
-            )
+            text = json.dumps({"rank1_format": FORMAT_VERSION} | as_json(result))
+            stream.write(text.encode() + b"\n")
         elif ending == ".csv":
             write_csv(stream, [header, *rows])
         elif ending == ".npy":
             np.save(stream, array)
         else:
-            fields: dict[str, Any] = {
-                name: np.asarray(value) for name, value in vars(result).items()
-            }
-            np.savez(
-                stream,
-                rank1_format=FORMAT_VERSION,
-                **{k: v for k, v in fields.items() if v.dtype != object},
-            )
+            arrays = {name: np.asarray(value) for name, value in vars(result).items()}
+            plain: dict[str, Any] = {name: a for name, a in arrays.items() if a.dtype != object}
+            np.savez(stream, rank1_format=FORMAT_VERSION, **plain)

@@ -103,6 +103,7 @@ def extreme_eigenpair(
     return Eigenpair(
         value=restore_scale(value, value_exponent(storage, right)) + 0.0,
         vector=point[0],
+        vectors=(point[0],),
         residual=residual,
         certificate=certificate,
         **vars(search.best.report),

@@ -149,6 +149,7 @@ def perron_pair(storage: SymmetricStorage, certify: bool) -> Eigenpair:
     return Eigenpair(
         value=statement.units.size(value),
         vector=vectors[0],
+        vectors=(vectors[0],),
         residual=statement.units.size(error),
         status=status,
         converged=converged,

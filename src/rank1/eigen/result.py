@@ -12,8 +12,10 @@ class Eigenpair(Report):
     """The largest or smallest eigenpair found, and what is known about it."""
 
     value: float
-    vector: Array
-    """Of unit Euclidean length, whatever the kind and the metric."""
+    vector: Array | None
+    """Of unit Euclidean length, whatever the kind and the metric. None for several groups."""
+    vectors: tuple[Array, ...] = ()
+    """A unit vector for each group of modes; without groups, just `vector`."""
     residual: float
     """The length of the difference between the two sides of the eigenvalue equation."""
     certificate: Certificate | None

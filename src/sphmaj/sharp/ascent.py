@@ -14,6 +14,17 @@ from sphmaj._arrays import Array, normalize_rows, row_dots, row_norms
 from sphmaj.sharp.functions import Expansion
 
 _MAX_STEPS = 2000
+_CLOSEST, _FARTHEST = (
+    0.01,
+    1024,
+)  # of the first offsets, in lengths over which f's curvature changes
+_ASTRAY = 1e6  # such lengths: an offset that far has run off along a direction where f is linear
+_LEAST_CURVATURE = 1e-9  # against the largest, so that a singular Δ can be inverted
+_MOST_GROWTH = 10  # of an offset in one step
+# The logarithm of a trial stretch: the first, the last, and its factors on success and failure.
+_FIRST_STRETCH, _LAST_STRETCH, _BOLDER, _SHYER = 0.3, 1e-4, 1.5, 0.25
+_PATIENCE = 1000  # steps in which a start, at its present pace, must be able to catch up
+_WINDOW, _CREEP = 100, 1e4  # a gain of so many tolerances over so many steps counts as none
 
 
 class Ascent(NamedTuple):
@@ -24,9 +35,8 @@ class Ascent(NamedTuple):
 
 
 def excess(around: Expansion, matrix: Array, offsets: Array) -> Array:
-    return (2 * around.remainders(offsets) - row_dots(offsets @ matrix, offsets)) / row_dots(
-        offsets, offsets
-    )
+    quadratic = row_dots(offsets @ matrix, offsets)
+    return (2 * around.remainders(offsets) - quadratic) / row_dots(offsets, offsets)
 
 
 def limit(around: Expansion, matrix: Array) -> tuple[float, Array]:
@@ -46,7 +56,8 @@ def first_offsets(around: Expansion, matrix: Array, count: int, rng: np.random.G
     directions = normalize_rows(np.vstack(chosen))
     directions = directions[directions.any(axis=1)]
     directions = np.vstack([directions, -directions])
-    closest, farthest = 0.01 * around.length, 16 * (64 * around.length + np.abs(around.y).max())
+    closest = _CLOSEST * around.length
+    farthest = _FARTHEST * around.length + 16 * np.abs(around.y).max()
     radii = np.geomspace(closest, farthest, int(np.log2(farthest / closest)) + 1)
     table = np.array([excess(around, matrix, radius * directions) for radius in radii])
     offsets = radii[table.argmax(axis=0), None] * directions
@@ -70,42 +81,35 @@ def ascend(
                 scores[usable] = (scores[usable] - level) * row_dots(block, block)[usable]
         return scores
 
-    scores, stretches = score(offsets), np.full(len(offsets), 0.3)
+    scores, stretches = score(offsets), np.full(len(offsets), _FIRST_STRETCH)
     history, active = [float(scores.max())], np.arange(len(offsets))
+    least = max(tolerance, _LEAST_CURVATURE * values[-1], 1e-100)
+    farthest = _ASTRAY * (around.length + np.abs(around.y).max())
     for _ in range(_MAX_STEPS):
         before = scores[active]
         shifts = np.maximum(before, 0) if level is None else np.full(len(active), level)
-        curvatures = np.maximum(values + shifts[:, None], max(tolerance, 1e-9 * values[-1], 1e-100))
+        curvatures = np.maximum(values + shifts[:, None], least)
         moved = around.slope_changes(offsets[active]) @ vectors / curvatures @ vectors.T
-        lengths = row_norms(moved) / (10 * row_norms(offsets[active]))
+        lengths = row_norms(moved) / (_MOST_GROWTH * row_norms(offsets[active]))
         moved /= np.maximum(lengths, 1)[:, None]
         # The fixed point finds the direction quickly but the distance slowly, so that is searched.
         stretched = np.zeros(len(active), bool)
         for sign in (0, 1, -1):
             trial = offsets[active] * np.exp(sign * stretches[active])[:, None] if sign else moved
             trial_scores = score(trial)
-            better = (trial_scores > scores[active]) & (
-                row_norms(trial) < 1e6 * (around.length + np.abs(around.y).max())
-            )
+            better = (trial_scores > scores[active]) & (row_norms(trial) < farthest)
             offsets[active[better]], scores[active[better]] = trial[better], trial_scores[better]
             stretched |= better & bool(sign)
-        stretches[active] = np.minimum(stretches[active] * np.where(stretched, 1.5, 0.25), 1)
+        stretches[active] = np.minimum(stretches[active] * np.where(stretched, _BOLDER, _SHYER), 1)
         history.append(float(scores.max()))
-        gains = np.subtract(
-            scores[active], before, out=np.zeros(len(active)), where=np.isfinite(before)
-        )
-        # A start is dropped when, at its present pace, it could not catch up.
-        hopeful = scores[active] + 1000 * gains + stretches[active] ** 2 * np.abs(
-            values[-1] + shifts
-        ) >= min(scores.max(), 0 if matrix.any() else np.inf)
-        active = active[((gains > tolerance) | (stretches[active] > 1e-4)) & hopeful]
+        gains = np.zeros(len(active))
+        np.subtract(scores[active], before, out=gains, where=np.isfinite(before))
+        hope = _PATIENCE * gains + stretches[active] ** 2 * np.abs(values[-1] + shifts)
+        hopeful = scores[active] + hope >= min(scores.max(), 0 if matrix.any() else np.inf)
+        active = active[((gains > tolerance) | (stretches[active] > _LAST_STRETCH)) & hopeful]
         if not len(active):
             break
     excesses = excess(around, matrix, offsets)
     order = np.argsort(-(excesses if level is None else scores), kind="stable")
-    return Ascent(
-        offsets[order],
-        excesses[order],
-        history,
-        not len(active) or history[-1] - history[-100] < 1e4 * tolerance,
-    )
+    converged = not len(active) or history[-1] - history[-_WINDOW] < _CREEP * tolerance
+    return Ascent(offsets[order], excesses[order], history, converged)

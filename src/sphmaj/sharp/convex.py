@@ -2,7 +2,8 @@
 are numerical: a violation is certain, and its absence is not a proof."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from functools import partial
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,9 @@ from sphmaj.sharp.iteration import Method, Path, iterate
 
 MAX_DIM = 1000
 STARTS = 24
+_TOLERANCE = 1e-14  # of a step's gain, against the curvature
+_ROUNDING = 1e-9  # a violation, or an eigenvalue of a differenced Hessian, below this share
+_MAX_ROUNDS = 200
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -77,7 +81,8 @@ def curvature(
     zero = np.zeros((dim, dim))
     offsets = first_offsets(around, zero, whole_number("starts", starts), generator(seed))
     near = limit(around, zero)[0]
-    tolerance = 1e-14 * max(near, float(excess(around, zero, offsets[:1])[0]))
+    size = max(near, float(excess(around, zero, offsets[:1])[0]))
+    tolerance = _TOLERANCE * size
     if method == "fixed_point":
         ends, _, history, converged = ascend(around, zero, offsets, tolerance)
         best = ends[0]
@@ -85,9 +90,9 @@ def curvature(
         axes = around.length * np.eye(dim)
         values = excess(around, zero, axes)
         history, best, converged = [float(values.max())], axes[np.argmax(values)], False
-        while not converged and len(history) <= 200:
+        while not converged and len(history) <= _MAX_ROUNDS:
             # At a level far below the supremum, the maximum lies too far away to be of use.
-            level = max(history[-1], tolerance * 1e13)
+            level = max(history[-1], size / 10)
             ascent = ascend(around, zero, np.vstack([best, offsets]), tolerance, level)
             converged = bool(ascent.excesses.max() <= history[-1] + 100 * tolerance)
             if not converged:
@@ -135,18 +140,15 @@ def check_majorizer(
     candidate = _curvature_matrix("matrix", matrix, len(around.y))
     size = max(np.abs(candidate).max(), np.abs(around.hessian).max())
     offsets = first_offsets(around, candidate, whole_number("starts", starts), generator(seed))
-    ascent = ascend(around, candidate, offsets, 1e-13 * size)
-    if ascent.excesses[0] <= 1e-9 * size:
+    ascent = ascend(around, candidate, offsets, 10 * _TOLERANCE * size)
+    if ascent.excesses[0] <= _ROUNDING * size:
         return MajorizerTest(holds=True, x=None, violation=0.0)
     offset = ascent.offsets[0]
-    return MajorizerTest(
-        holds=False,
-        x=around.y + offset,
-        violation=float(ascent.excesses[0] * (offset @ offset) / 2),
-    )
+    violation = float(ascent.excesses[0] * (offset @ offset) / 2)
+    return MajorizerTest(holds=False, x=around.y + offset, violation=violation)
 
 
-def _curvature_matrix(name: str, value: Any, dim: int) -> Array:
+def _curvature_matrix(name: str, value: ArrayLike, dim: int) -> Array:
     if np.ndim(value) == 0:
         return finite_array(name, value) * np.eye(dim)
     matrix = read_hermitian(name, value, allow_complex=False).dense()
@@ -181,7 +183,7 @@ def convergence_rate(
     around = expansion(function, x, "x")
     given = _step_curvature(function, around.y, method) if matrix is None else matrix
     values, vectors = np.linalg.eigh(around.hessian)
-    kept = values > (1e-14 if function._hessian else 1e-9) * np.abs(values).max()
+    kept = values > (_TOLERANCE if function._hessian else _ROUNDING) * np.abs(values).max()
     root = vectors[:, kept] * np.sqrt(values[kept])
     inverse = np.linalg.pinv(_curvature_matrix("matrix", given, len(values)), hermitian=True)
     return float(np.abs(1 - np.linalg.eigvalsh(root.T @ inverse @ root)).max(initial=0))
@@ -201,17 +203,12 @@ def minimize(
     """
 
     def step(y: Array) -> Array | str:
-        slope, bend = function.gradient(y), _step_curvature(function, y, method)
+        slope = function.gradient(y)
+        constant = _step_curvature(function, y, method)
         if not slope.any():
             return y
-        return y - slope / bend if bend > 0 else "unbounded"
+        return y - slope / constant if constant > 0 else "unbounded"
 
     start = expansion(function, x0, "x0").y
-    return iterate(
-        start,
-        function,
-        step,
-        lambda x: convergence_rate(function, x, method=method),
-        tol,
-        max_iterations,
-    )
+    rate = partial(convergence_rate, function, method=method)
+    return iterate(start, function, step, rate, tol, max_iterations)

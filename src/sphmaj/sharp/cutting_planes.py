@@ -3,7 +3,7 @@ linear in Δ, so the smallest Δ is found by adding the most violated constraint
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,12 @@ from sphmaj.sharp.convex import STARTS, expansion
 from sphmaj.sharp.functions import ConvexFunction
 
 MAX_DIM = 12
+_SEARCH_ACCURACY = 1e-3  # of the search for violations, against the tolerance
+_SLACK, _MAX_AGE = 10, 8  # a cut that is slack by so many tolerances for so many rounds is dropped
+_IRRELEVANT = -1e9  # a cut this far from active is clipped, to keep the system well scaled
+_FEASIBILITY = (1e-9, 1e-7)  # tried in turn: nearly parallel cuts can defeat the finer one
 Criterion = Literal["trace", "sum_of_squares", "largest_entry"]
-_CRITERIA: dict[str, Callable[[Array], Any]] = {
+_CRITERIA: dict[str, Callable[[Array], float]] = {
     "trace": np.trace,
     "sum_of_squares": lambda matrix: (matrix**2).sum(),
     "largest_entry": lambda matrix: np.abs(matrix).max(),
@@ -83,11 +87,10 @@ def sharp_matrix(
             lift = max(shortfalls[-1], 0)
             raised = matrix + lift * np.eye(dim)
             # Points that were nearly active before are the likeliest to be violated now.
-            known = (
-                known[np.argsort(-excess(around, matrix, known))[:starts]] if len(known) else known
-            )
+            if len(known):
+                known = known[np.argsort(-excess(around, matrix, known))[:starts]]
             seeds = np.vstack([known, first_offsets(around, matrix, starts, rng)])
-            known = ascend(around, raised, seeds, 1e-3 * max(tol * size, lift)).offsets
+            known = ascend(around, raised, seeds, _SEARCH_ACCURACY * max(tol * size, lift)).offsets
             excesses = excess(around, matrix, known)
             violation = max(float(excesses.max()), lift)
             overshoot = _CRITERIA[criterion](matrix) - history[-1]
@@ -95,19 +98,14 @@ def sharp_matrix(
                 break
             cuts = known[excesses > 0]
             # Cuts that stay slack only slow the program. The first ones keep it bounded.
-            slack = row_dots(directions @ matrix, directions) - heights > 10 * tol * size
+            slack = row_dots(directions @ matrix, directions) - heights > _SLACK * tol * size
             ages = (ages + 1) * slack
-            kept = (ages <= 8) | (np.arange(len(ages)) < len(offsets))
+            kept = (ages <= _MAX_AGE) | (np.arange(len(ages)) < len(offsets))
             directions, heights = directions[kept], heights[kept]
             ages = np.append(ages[kept], np.zeros(len(axes) + len(cuts)))
             directions = np.vstack([directions, axes, normalize_rows(cuts)])
-            heights = np.concatenate(
-                [
-                    heights,
-                    row_dots(axes @ around.hessian, axes),
-                    excess(around, zero, cuts) if len(cuts) else [],
-                ]
-            )
+            heights = np.append(heights, row_dots(axes @ around.hessian, axes))
+            heights = np.append(heights, excess(around, zero, cuts) if len(cuts) else [])
             known = np.vstack([known, offsets])
             advance(1)
     converged = bool(violation <= tol * size)
@@ -151,11 +149,8 @@ def _nearest(centre: Array, directions: Array, heights: Array, cap: float | None
     needs = heights - rows @ centre[i, j]
     size = max(float(needs.max()), 1e-100)
     # Not nnls, which fails on nearly parallel columns in SciPy 1.12.
-    system, last = (
-        np.vstack([(rows / units).T, np.maximum(needs / size, -1e9)]),
-        np.eye(len(i) + 1)[-1],
-    )
-    residual = lsq_linear(system, last, (0, np.inf), "bvls", tol=1e-14).fun
+    system = np.vstack([(rows / units).T, np.maximum(needs / size, _IRRELEVANT)])
+    residual = lsq_linear(system, np.eye(len(i) + 1)[-1], (0, np.inf), "bvls", tol=1e-14).fun
     return centre - _from_triangle(size * residual[:-1] / residual[-1] / units, dim)
 
 
@@ -169,7 +164,7 @@ def _smallest(directions: Array, heights: Array, criterion: Criterion) -> Array:
     i, j = np.triu_indices(dim)
     # The last variable bounds all entries. For the trace it is free of cost.
     box = np.hstack([np.vstack([np.eye(len(i)), -np.eye(len(i))]), -np.ones((2 * len(i), 1))])
-    for tolerance in (1e-9, 1e-7):  # nearly parallel cuts can defeat the finer one
+    for tolerance in _FEASIBILITY:
         result = linprog(
             np.append(i == j, 0) if criterion == "trace" else np.eye(len(i) + 1)[-1],
             np.vstack([np.pad(-_cut_rows(directions), [(0, 0), (0, 1)]), box]),

@@ -1,13 +1,21 @@
 """Convex functions with bounded Hessian, and their remainders f(y + d) - f(y) - f'(y)'d."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import EPS, Array, row_dots, row_norms
+from sphmaj._arrays import EPS, TINY, Array, row_dots, row_norms
 from sphmaj._checks import finite_array, positive_number
+
+_DIFFERENCE_STEP = 1e-5  # about the cube root of the precision
+_GRADIENT_NOISE = 1e7 * EPS  # with room: a change of slope below this says nothing of curvature
+_MUCH_CHANGE, _SOME_CHANGE = 0.5, 1e-3  # of the curvature, over a length and an eighth of it
+_SHORTEST = 1e-9  # length, against the size of the point
+_NEAREST = 1e-4  # lengths: nearer, δ is its limit to within the rounding of a gradient's difference
+_CANCELLED, _NEAR = 1e-11, 0.01  # a remainder's relative noise; lengths where quadrature is exact
+_SERIES_BELOW, _EXP_BELOW = 2e-3, 30  # where exp(e) - 1 - e cancels, and where exp(e) is safe
+_SUM_TOLERANCE = 1e-6  # proportions may have been rounded
 
 
 class ConvexFunction:
@@ -48,9 +56,8 @@ class ConvexFunction:
         if self._hessian is not None:
             return _checked("the Hessian", self._hessian(point), point.shape * 2)
         length = self._length(point)
-        step = 2.0 ** np.round(
-            np.log2(1e-5 * length * (1 + np.abs(point).max() / length) ** (1 / 3))
-        )
+        step = _DIFFERENCE_STEP * length * (1 + np.abs(point).max() / length) ** (1 / 3)
+        step = 2.0 ** np.round(np.log2(step))
         moves = step * np.eye(len(point))
         columns = np.array([self.gradient(point + d) - self.gradient(point - d) for d in moves])
         return (columns + columns.T) / (4 * step)
@@ -60,18 +67,18 @@ class ConvexFunction:
         direction, slope = np.cos(1 + np.arange(len(y))), self.gradient(y)
 
         def change(length: float) -> float:
-            far, near = (
+            far, near = [
                 (self.gradient(y + r * direction) - slope) / r for r in (length, length / 8)
-            )
-            noise = 1e4 * EPS * np.abs(slope).max() / length
-            return float(np.abs(far - near).max() / (np.abs(near).max() + 1e3 * noise + 1e-300))
+            ]
+            noise = _GRADIENT_NOISE * np.abs(slope).max() / length
+            return float(np.abs(far - near).max() / (np.abs(near).max() + noise + TINY))
 
         length = 1.0
-        while change(length) > 0.5 and length > 1e-9 * np.abs(y).max() + 1e-100:
+        while change(length) > _MUCH_CHANGE and length > _SHORTEST * np.abs(y).max() + 1e-100:
             length /= 8
         if length < 1 or not (self.gradient(y + direction) - slope).any():
             return length
-        return next((8.0**k for k in range(12) if change(8.0**k) > 1e-3), 1.0)
+        return next((8.0**k for k in range(12) if change(8.0**k) > _SOME_CHANGE), 1.0)
 
     def _around(self, y: Array) -> "Expansion":
         return Expansion(self, y)
@@ -81,7 +88,7 @@ def _point(x: ArrayLike) -> Array:
     return finite_array("x", x, ndim=1).copy()
 
 
-def _checked(name: str, result: Any, shape: tuple[int, ...]) -> Array:
+def _checked(name: str, result: ArrayLike, shape: tuple[int, ...]) -> Array:
     array = np.array(result, dtype=float)
     if array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, got {array.shape}")
@@ -95,13 +102,10 @@ class Expansion:
 
     def __init__(self, function: ConvexFunction, y: Array) -> None:
         self.function, self.y, self.length = function, y, function._length(y)
-        # Nearer than this, δ is its limit to within the rounding of a gradient's difference.
-        self.nearest = 1e-4 * self.length
-        self.value, self.slope, self.hessian = (
-            function(y),
-            function.gradient(y),
-            function.hessian(y),
-        )
+        self.nearest = _NEAREST * self.length
+        self.value = function(y)
+        self.slope = function.gradient(y)
+        self.hessian = function.hessian(y)
 
     def slope_changes(self, offsets: Array) -> Array:
         return np.array([self.function.gradient(self.y + d) for d in offsets]) - self.slope
@@ -111,13 +115,11 @@ class Expansion:
         result = values - self.value - offsets @ self.slope
         noise = EPS * (np.abs(values) + abs(self.value) + np.abs(self.y) @ np.abs(self.slope))
         # Where the difference cancels, integrate the gradient along the segment instead.
-        for row in np.flatnonzero(noise > 1e-11 * np.abs(result)):
+        for row in np.flatnonzero(noise > _CANCELLED * np.abs(result)):
             changes = self.slope_changes(_NODES[:, None] * offsets[row])
             integral = _WEIGHTS @ changes @ offsets[row]
-            if (
-                abs(integral - result[row]) <= 100 * noise[row]
-                or row_norms(offsets[row]) < 0.01 * self.length
-            ):
+            agrees = abs(integral - result[row]) <= 100 * noise[row]
+            if agrees or row_norms(offsets[row]) < _NEAR * self.length:
                 result[row] = integral
         return result
 
@@ -140,10 +142,10 @@ class Logistic(ConvexFunction):
     def __init__(self, p: ArrayLike | None = None) -> None:
         self.p = None if p is None else finite_array("p", p, ndim=1).copy()
         if self.p is not None:
-            if self.p.min() < 0 or abs(self.p.sum() - 1) > 1e-6:
+            if self.p.min() < 0 or abs(self.p.sum() - 1) > _SUM_TOLERANCE:
                 raise ValueError("p must be nonnegative and sum to 1; divide counts by their total")
             self.p /= self.p.sum()
-        super().__init__(self._loss, self._slope, hessian=self._bend, uniform_curvature=0.5)
+        super().__init__(self._loss, self._slope, hessian=self._curvature, uniform_curvature=0.5)
 
     def _shares(self, x: Array) -> Array:
         if self.p is not None and len(self.p) != len(x):
@@ -156,7 +158,7 @@ class Logistic(ConvexFunction):
     def _slope(self, x: Array) -> Array:
         return np.exp(_log_softmax(x)) - self._shares(x)
 
-    def _bend(self, x: Array) -> Array:
+    def _curvature(self, x: Array) -> Array:
         shares = np.exp(_log_softmax(x))
         return np.diag(shares) - np.outer(shares, shares)
 
@@ -180,8 +182,9 @@ class _LogisticExpansion(Expansion):
 
     def remainders(self, offsets: Array) -> Array:
         centred = offsets - (offsets @ self.shares)[:, None]
-        moderate = np.minimum(centred, 30)
+        moderate = np.minimum(centred, _EXP_BELOW)
         series = moderate**2 / 2 * (1 + moderate / 3 * (1 + moderate / 4 * (1 + moderate / 5)))
-        bends = np.where(np.abs(moderate) < 2e-3, series, np.expm1(moderate) - moderate)
+        excesses = np.where(np.abs(moderate) < _SERIES_BELOW, series, np.expm1(moderate) - moderate)
         far = np.logaddexp.reduce(self.logs + centred, axis=1)
-        return np.where(centred.max(axis=1) < 30, np.log1p(row_dots(bends, self.shares)), far)
+        near = np.log1p(row_dots(excesses, self.shares))
+        return np.where(centred.max(axis=1) < _EXP_BELOW, near, far)

@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +34,7 @@ class Majorizer(Result):
     second_point: float | None
     """Where a sharp majorizer touches again. It is y itself if the supremum is the limit there."""
 
-    def __call__(self, x: ArrayLike) -> Any:
+    def __call__(self, x: ArrayLike) -> Array:
         if not self.exists:
             raise ValueError("no quadratic majorizer exists; give a bounded interval")
         offset = finite_array("x", x) - self.y
@@ -43,9 +44,7 @@ class Majorizer(Result):
 class _Line:
     def __init__(self, coefficients: Any, interval: Interval) -> None:
         if hasattr(coefficients, "convert"):  # any numpy.polynomial series, in any domain
-            coefficients = coefficients.convert(
-                kind=np.polynomial.Polynomial, domain=[-1, 1], window=[-1, 1]
-            ).coef
+            coefficients = coefficients.convert([-1, 1], np.polynomial.Polynomial, [-1, 1]).coef
         elif isinstance(coefficients, np.poly1d):
             coefficients = coefficients.coeffs[::-1]
         self.coefficients = poly.polytrim(finite_array("coefficients", coefficients, ndim=1))
@@ -75,18 +74,16 @@ class _Line:
         candidates = np.clip(np.append(roots, [self.low, self.high]), self.low, self.high)
         candidates = candidates[np.isfinite(candidates)]
         with np.errstate(over="ignore", invalid="ignore"):
-            values = np.nan_to_num(
-                poly.polyval(candidates, coefficients), nan=-np.inf, posinf=np.inf
-            )
+            values = poly.polyval(candidates, coefficients)
+        values[np.isnan(values)] = -np.inf
         return float(_finite(values.max)), float(candidates[np.argmax(values)])
 
     def curvature(self, y: float, method: Method) -> tuple[float, float | None]:
         check_choice("method", method, ("sharp", "uniform"))
         if method == "uniform":
             return self.supremum(poly.polyder(self.coefficients, 2), y)[0], None
-        quotient = _finite(
-            lambda: poly.polydiv(poly.polydiv(self.coefficients, [-y, 1])[0], [-y, 1])[0]
-        )
+        once = _finite(lambda: poly.polydiv(self.coefficients, [-y, 1])[0])
+        quotient = _finite(lambda: poly.polydiv(once, [-y, 1])[0])
         return self.supremum(2 * quotient, y)
 
     def rate(self, x: float, method: Method) -> float:
@@ -100,14 +97,13 @@ class _Line:
 
 def _grows(coefficients: Array, end: float) -> bool:
     """Whether a polynomial that is not constant tends to +inf at this end of the interval."""
-    return (
-        math.isinf(end) and coefficients[-1] * math.copysign(1, end) ** (len(coefficients) - 1) > 0
-    )
+    leading = coefficients[-1] * math.copysign(1, end) ** (len(coefficients) - 1)
+    return math.isinf(end) and leading > 0
 
 
-def _finite(compute: Any) -> Any:
+def _finite(compute: Callable[[], ArrayLike]) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
-        result = compute()
+        result = np.asarray(compute())
     if not np.isfinite(result).all():
         raise ValueError(
             "the polynomial exceeds the floating-point range here; rescale it or its variable"
@@ -179,19 +175,13 @@ def minimize_polynomial(
     turning = poly.polyroots(poly.polyder(line.coefficients)).real
 
     def step(y: float) -> float | str:
-        curvature, slope = (
-            line.curvature(y, method)[0] if uniform is None else uniform,
-            line.at(y, 1),
-        )
+        curvature = line.curvature(y, method)[0] if uniform is None else uniform
+        slope = line.at(y, 1)
         if math.isinf(curvature):
             return "no_majorizer"
         ahead = line.low if slope > 0 else line.high
-        if (
-            slope
-            and math.isinf(ahead)
-            and (np.sign(ahead) * (y - turning) > 0).all()
-            and _grows(-line.coefficients, ahead)
-        ):
+        is_past = (np.sign(ahead) * (y - turning) > 0).all()
+        if slope and is_past and _grows(-line.coefficients, ahead):
             return "unbounded"  # past the last turning point f falls for ever
         if curvature > 0:
             return min(max(y - slope / curvature, line.low), line.high)
