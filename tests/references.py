@@ -12,6 +12,10 @@ seeds = st.integers(0, 10**6)
 
 MOTZKIN = Polynomial.parse("x^4 y^2 + x^2 y^4 - 3x^2 y^2 z^2 + z^6")
 FIVE_CYCLE = Polynomial.parse("2(a^2 b^2 + b^2 c^2 + c^2 d^2 + d^2 e^2 + e^2 a^2)")
+# Choi (1975), in (a, b, c) and (x, y, z)
+CHOI = Polynomial.parse(
+    "a^2 x^2 + b^2 y^2 + c^2 z^2 - 2(a b x y + b c y z + c a z x) + 2(a^2 y^2 + b^2 z^2 + c^2 x^2)"
+)
 # De Leeuw & Groenen (2011)
 PAPER_A, PAPER_B = np.array([[4.0, -2, -2], [-2, 5, -2], [-2, -2, 6]]), np.array([-3.0, 3, 0])
 

@@ -6,7 +6,14 @@ from rank1.certificates.both_signs import for_both_signs
 from rank1.certificates.squared import Squaring, through_square
 from sphmaj.core.calls import Certify
 from sphmaj.core.checking import EITHER_SIGN, Forms, Method
-from sphmaj.core.proving import check_gram_size, effort_for, gram_size, levels, unfoldings
+from sphmaj.core.proving import (
+    check_gram_size,
+    effort_for,
+    gram_size,
+    levels,
+    polynomial_methods,
+    unfoldings,
+)
 
 
 def _is_squared(forms: Forms) -> bool:
@@ -19,10 +26,9 @@ def methods_for(forms: Forms, certify: Certify) -> list[Method]:
         return unfoldings(forms)
     if _is_squared(forms):
         return unfoldings(forms) + through_square(forms, relaxations)
-    # Here an unfolding is where the first level starts, so it serves only past that one's limit.
     if forms.sign == EITHER_SIGN:
         return for_both_signs(forms, relaxations) or unfoldings(forms)
-    return relaxations(forms) or unfoldings(forms)
+    return polynomial_methods(forms, effort_for(certify))
 
 
 def check_provable(forms: Forms) -> None:

@@ -2,7 +2,7 @@
 
 import numbers
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -84,13 +84,24 @@ def point_block(name: str, value: Any, dim: int, *, allow_complex: bool = False)
     return np.atleast_2d(array)
 
 
-def directions(name: str, value: Any, dim: int) -> Array:
-    """A point or a block of points, as a block of unit vectors."""
-    block = point_block(name, value, dim)
-    sizes = np.abs(block).max(axis=1, keepdims=True)
-    if not sizes.all():
+def directions(name: str, value: Any, *sizes: int) -> Array:
+    """A point or a block of points, as a block with a unit vector for each of the ``sizes``."""
+    parts = np.split(point_block(name, value, sum(sizes)), np.cumsum(sizes)[:-1], axis=1)
+    if not all(part.any(axis=1).all() for part in parts):
         raise ValueError(f"{name} has a zero vector, which has no direction; give a nonzero one")
-    return normalize_rows(block / sizes)
+    return np.hstack([normalize_rows(x / np.abs(x).max(axis=1, keepdims=True)) for x in parts])
+
+
+def sphere_sizes(spheres: Any, dim: int | None) -> tuple[int, ...]:
+    """The number of variables on each sphere, out of ``dim`` if that is known."""
+    if spheres is None and dim is not None:
+        return (dim,)
+    if isinstance(spheres, str) or not isinstance(spheres, Iterable):
+        raise TypeError(f"spheres must list the number of variables on each, got {spheres!r}")
+    sizes = tuple(whole_number("each entry of spheres", size) for size in spheres)
+    if not sizes or dim not in (None, sum(sizes)):
+        raise ValueError(f"spheres={list(sizes)} has {sum(sizes)} variables, but there are {dim}")
+    return sizes
 
 
 def index_array(name: str, value: Any) -> Array:

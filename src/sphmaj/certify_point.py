@@ -1,9 +1,19 @@
 """`certify`: how far a given point can be from the global optimum."""
 
+from collections.abc import Sequence
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sphmaj._arrays import Array, safe_norm
-from sphmaj._checks import check_choice, point_block, positive_number, read_options, whole_number
+from sphmaj._checks import (
+    check_choice,
+    point_block,
+    positive_number,
+    read_options,
+    sphere_sizes,
+    whole_number,
+)
 from sphmaj._runtime import controls
 from sphmaj._units import SIGNS, Sense
 from sphmaj.bounds.driver import prove
@@ -27,6 +37,7 @@ def certify(
     *,
     sense: Sense = "min",
     level: int | None = None,
+    spheres: Sequence[int] | None = None,
     radius: float = 1.0,
     max_time: float | None = None,
     progress: bool = False,
@@ -42,6 +53,8 @@ def certify(
     level : int, optional
         1 is the first relaxation. By default the level rises while a gap remains and the Gram
         matrix has at most 500 rows.
+    spheres, radius
+        As in `minimize`. ``x`` then holds a point of each sphere, side by side.
     max_time : float, optional
         Seconds after which to return the bound reached so far, which is still rigorous.
 
@@ -58,12 +71,13 @@ def certify(
     check_choice("sense", sense, ("min", "max"))
     radius = positive_number("radius", radius)
     level = None if level is None else whole_number("level", level)
-    point = _on_sphere(x, p.dim, radius)
-    statement = PolynomialOptimum(p._terms, (p.dim,), radius, SIGNS[sense])
+    sizes = sphere_sizes(spheres, p.dim)
+    point = _on_spheres(x, sizes, radius)
+    statement = PolynomialOptimum(p._terms, sizes, radius, SIGNS[sense])
     forms = statement.subject()
     check_gram_size(gram_size(forms, level or 1), "use a lower level or fewer variables")
     methods = levels(forms, THOROUGH) if level is None else [Level(forms, level, UTMOST)]
-    kernel = kernel_for(p._terms.normalized(radius)[0])
+    kernel = kernel_for(p._terms.normalized(radius)[0], sizes)
     search = Search(Problem(kernel, SIGNS[sense]), read_options())
     with controls(max_time, progress):
         # The solver is fastest when it aims at the true optimum, so look for that first.
@@ -73,14 +87,16 @@ def certify(
     return certificate
 
 
-def _on_sphere(x: ArrayLike, dim: int, radius: float) -> Array:
-    block = point_block("x", x, dim)
+def _on_spheres(x: ArrayLike, sizes: Sequence[int], radius: float) -> Array:
+    block = point_block("x", x, sum(sizes))
     if len(block) != 1:
         raise ValueError(f"x must be one point, got {len(block)}")
-    length = safe_norm(block)
-    if abs(length / radius - 1) > _LENGTH_TOLERANCE:
-        raise ValueError(
-            f"x has length {length:.6g}, so it is not on the sphere of radius {radius:g}; "
-            "normalise it, or pass radius"
-        )
-    return block[0] / length
+    parts = np.split(block[0], np.cumsum(sizes)[:-1])
+    for place, length in enumerate(map(safe_norm, parts), 1):
+        if abs(length / radius - 1) > _LENGTH_TOLERANCE:
+            name = "x" if len(parts) == 1 else f"part {place} of x"
+            raise ValueError(
+                f"{name} has length {length:.6g}, so it is not on the sphere of radius {radius:g}; "
+                "normalise it, or pass radius"
+            )
+    return np.concatenate([part / safe_norm(part) for part in parts])

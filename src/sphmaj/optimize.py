@@ -1,6 +1,6 @@
 """`minimize` and `maximize`: the global optimum of a function on the sphere."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,16 +14,16 @@ from sphmaj._checks import (
     finite_array,
     positive_number,
     read_options,
+    sphere_sizes,
     whole_number,
 )
 from sphmaj._runtime import controls
 from sphmaj._units import Units
 from sphmaj.adapters.quadratic.from_polynomial import solve_quadratic
+from sphmaj.bounds.choice import polynomial_methods
 from sphmaj.bounds.driver import prove
 from sphmaj.bounds.effort import check_gram_size, effort_for
 from sphmaj.bounds.relaxation import gram_size
-from sphmaj.bounds.sum_of_squares import levels
-from sphmaj.bounds.unfoldings import unfoldings
 from sphmaj.certificates.polynomial import PolynomialOptimum
 from sphmaj.polynomial.kernel import kernel_for
 from sphmaj.polynomial.polynomial import Polynomial
@@ -39,6 +39,7 @@ def minimize(
     p: Function,
     x0: ArrayLike | None = None,
     *,
+    spheres: Sequence[int] | None = None,
     radius: float = 1.0,
     starts: int | None = None,
     seed: Seed = 0,
@@ -59,7 +60,11 @@ def minimize(
     x0 : (n,) or (k, n) array, optional
         Starts to include; they are scaled to the sphere. For one local descent, add ``starts=1``
         and ``certify=False``.
+    spheres : sequence of int, optional
+        Optimise on a product of spheres: ``[2, 3]`` puts the first 2 variables on one sphere and
+        the next 3 on another.
     radius : float
+        Of each sphere.
     starts : int, optional
         The number of starts in all. By default it grows until the best value has recurred.
     seed : int or numpy.random.Generator
@@ -81,13 +86,15 @@ def minimize(
     """
     with controls(max_time, progress):
         options = read_options(starts, seed, certify, n_jobs)
-        return _optimize(_objective(p, gradient, dim, x0), 1, x0, radius, options)
+        objective = _objective(p, gradient, dim, x0, spheres)
+        return _optimize(objective, 1, x0, spheres, radius, options)
 
 
 def maximize(
     p: Function,
     x0: ArrayLike | None = None,
     *,
+    spheres: Sequence[int] | None = None,
     radius: float = 1.0,
     starts: int | None = None,
     seed: Seed = 0,
@@ -105,10 +112,17 @@ def maximize(
     """
     with controls(max_time, progress):
         options = read_options(starts, seed, certify, n_jobs)
-        return _optimize(_objective(p, gradient, dim, x0), -1, x0, radius, options)
+        objective = _objective(p, gradient, dim, x0, spheres)
+        return _optimize(objective, -1, x0, spheres, radius, options)
 
 
-def _objective(p: Function, gradient: object, dim: int | None, x0: ArrayLike | None) -> Objective:
+def _objective(
+    p: Function,
+    gradient: object,
+    dim: int | None,
+    x0: ArrayLike | None,
+    spheres: Sequence[int] | None,
+) -> Objective:
     if gradient is None:
         objective = UserObjective(p).source
         if dim not in (None, objective.dim):
@@ -116,6 +130,8 @@ def _objective(p: Function, gradient: object, dim: int | None, x0: ArrayLike | N
         return objective
     if not (callable(p) and callable(gradient)):
         raise TypeError("with gradient given, p and gradient must both be functions of one point")
+    if dim is None and spheres is not None:
+        dim = sum(sphere_sizes(spheres, None))
     if dim is None:
         if x0 is None:
             raise ValueError("a plain function needs dim or x0, to tell the number of variables")
@@ -124,27 +140,33 @@ def _objective(p: Function, gradient: object, dim: int | None, x0: ArrayLike | N
 
 
 def _optimize(
-    p: Objective, sign: int, x0: ArrayLike | None, radius: float, options: Options
+    p: Objective,
+    sign: int,
+    x0: ArrayLike | None,
+    spheres: Sequence[int] | None,
+    radius: float,
+    options: Options,
 ) -> Solution:
-    radius = positive_number("radius", radius)
-    given = None if x0 is None else directions("x0", x0, p.dim)
+    radius, sizes = positive_number("radius", radius), sphere_sizes(spheres, p.dim)
+    given = None if x0 is None else directions("x0", x0, *sizes)
     if not isinstance(p, Polynomial):
         if options.certify is True:
             raise ValueError('certify=True needs a Polynomial; use certify="auto" or False')
-        best = Search(Problem(UserObjective(p, radius), sign), options).run(given, options.starts)
+        problem = Problem(UserObjective(p, radius, sizes), sign)
+        best = Search(problem, options).run(given, options.starts)
         return as_solution(best, radius * best.points, Units(sign, radius=radius), None)
-    if p.degree <= 2:
+    if p.degree <= 2 and len(sizes) == 1:
         return solve_quadratic(p._terms, sign, radius, options)
 
-    statement = PolynomialOptimum(p._terms, (p.dim,), radius, sign)
+    statement = PolynomialOptimum(p._terms, sizes, radius, sign)
     forms = statement.subject()
     if options.certify is True:
         check_gram_size(gram_size(forms))
     terms, units = p._terms.normalized(radius, sign)
-    search = Search(Problem(kernel_for(terms), sign), options)
+    search = Search(Problem(kernel_for(terms, sizes), sign), options)
     search.run(given, options.starts)
     effort, certificate = effort_for(options.certify), None
     if options.certify:
-        certificate = prove(statement, forms, levels(forms, effort) or unfoldings(forms), search)
+        certificate = prove(statement, forms, polynomial_methods(forms, effort), search)
     points = radius * search.problem.geometry.with_fixed_signs(search.best.points)
     return as_solution(search.best, points, units, certificate)

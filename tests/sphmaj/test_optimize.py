@@ -170,3 +170,20 @@ def test_bad_functions():
         minimize(lambda x: np.nan, gradient=lambda x: x, dim=2)
     with pytest.raises(ValueError, match="shape"):
         minimize(np.sum, gradient=lambda x: 1.0, dim=2)
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        {"even": True},
+        {"scale": 1e30, "work": "much", "noise": 1.0, "invariant": True, "geometry": None},
+        {"preconditioner": None, "informed_starts": 3, "for_rows": (), "overlap": 0, "traits": 1},
+        {"hessian": None, "starts": 10},
+    ],
+)
+def test_only_documented_members_mean_anything(members):
+    def value_and_gradient(self, points):
+        return np.exp(points).sum(axis=1), np.exp(points)
+
+    objective = type("Own", (), {"dim": 4, "value_and_gradient": value_and_gradient, **members})
+    assert_allclose(minimize(objective()).x, -0.5)

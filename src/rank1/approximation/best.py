@@ -1,12 +1,13 @@
 """`best_rank1`: the main job."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from rank1.approximation.peak import PeakSearch, over_complex
 from rank1.approximation.result import Rank1Approximation, Rank1Term
 from rank1.certificates.statements import Rank1Weight
 from rank1.proofs import check_provable, methods_for
-from rank1.tensors.convert import as_storage
+from rank1.tensors.grouped import as_grouped
 from rank1.tensors.storage import Model
 from sphmaj.core.calls import Certify, Seed, controls, read_options, warn_unless_converged
 from sphmaj.core.proving import prove
@@ -15,6 +16,7 @@ from sphmaj.core.proving import prove
 def best_rank1(
     tensor: Any,
     *,
+    groups: Sequence[Sequence[int]] | None = None,
     starts: int | None = None,
     seed: Seed = 0,
     certify: Certify = "auto",
@@ -29,6 +31,9 @@ def best_rank1(
     Parameters
     ----------
     tensor : array, SymmetricTensor, SparseTensor, or TensorLy tensor or CPTensor
+    groups : sequence of tuples of modes, optional
+        The modes of a group share one factor: ``[(0,), (1, 2)]`` fits weight · x⊗y⊗y. The weight
+        can be negative only if every group has an even number of modes.
     starts : int, optional
         The number of starts in all. By default it grows until the best weight has recurred.
     seed : int or numpy.random.Generator
@@ -58,7 +63,7 @@ def best_rank1(
     """
     with controls(max_time, progress):
         options = read_options(starts, seed, certify, n_jobs)
-        storage = as_storage("tensor", tensor, symmetric)
+        storage = as_grouped("tensor", tensor, groups, symmetric)
         statement = Rank1Weight(storage, over_complex(storage, field))
         forms, certificate = statement.subject(), None
         if options.certify is True:

@@ -27,9 +27,9 @@ class Rank1Approximation(Report):
     """The tensor ``weight · factors[0] ⊗ … ⊗ factors[-1]``, and what is known about it."""
 
     weight: float
-    """Negative only for a real symmetric tensor of even order."""
+    """Negative only if every factor is real and stands in an even number of modes."""
     vector: Array | None
-    """The common factor of a symmetric tensor, and None for a general one."""
+    """The common factor, if all modes share one."""
     factors: tuple[Array, ...]
     """One unit vector for each mode."""
     relative_error: float

@@ -1,42 +1,25 @@
 """`extreme_eigenpair`: the largest or smallest eigenvalue, as an optimum on the sphere."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, Literal
 
-import numpy as np
-
-from rank1.certificates.pencil import through_pencil
-from rank1.certificates.statements import FormExtreme, QuotientExtreme
-from rank1.certificates.whitened import through_whitening
-from rank1.eigen.metric import (
-    MatrixMetric,
-    Metric,
-    TensorMetric,
-    both_sides,
-    read_metric,
-    value_exponent,
-)
-from rank1.eigen.objectives import LinearChange, Ratio
+from rank1.eigen.metric import Metric, both_sides, read_metric, value_exponent
 from rank1.eigen.perron import perron_pair
 from rank1.eigen.result import Eigenpair
-from rank1.proofs import check_provable, methods_for
+from rank1.eigen.search import EigenSearch
+from rank1.proofs import check_provable
 from rank1.tensors.convert import real_symmetric
-from rank1.tensors.packed import Packed
-from rank1.tensors.storage import MATRIX_STARTS, MAX_DIRECT_SIZE, SymmetricStorage
-from sphmaj import Certificate
+from rank1.tensors.grouped import as_grouped
+from rank1.tensors.storage import Storage, SymmetricStorage
 from sphmaj.core.calls import (
     Certify,
-    Options,
     Seed,
     check_choice,
     controls,
     read_options,
     warn_unless_converged,
 )
-from sphmaj.core.checking import Bound, Target
-from sphmaj.core.numerics import Array, normalize_rows, restore_scale, row_dots, row_norms
-from sphmaj.core.proving import best_bound, effort_for, levels, prove
-from sphmaj.core.solving import Problem, Search
+from sphmaj.core.numerics import restore_scale, row_dots, row_norms
 
 
 def extreme_eigenpair(
@@ -45,6 +28,7 @@ def extreme_eigenpair(
     *,
     kind: Literal["z", "h"] = "z",
     metric: Any = None,
+    groups: Sequence[Sequence[int]] | None = None,
     starts: int | None = None,
     seed: Seed = 0,
     certify: Certify = "auto",
@@ -65,6 +49,10 @@ def extreme_eigenpair(
     metric : array or SymmetricTensor, optional
         A positive definite tensor B of the same order, for T x^(m-1) = λ B x^(m-1); or a matrix
         D, which stands for the form (x'Dx)^(m/2).
+    groups : sequence of tuples of modes, optional
+        The modes of a group share a unit vector, and the tensor need not be symmetric. The value
+        is then the extreme of its form: ``[(0, 2), (1, 3)]`` gives an elasticity tensor's
+        M-eigenvalue, and ``[(0,), (1, 2)]`` a piezoelectric tensor's C-eigenvalue.
     starts, seed, certify, n_jobs, max_time, progress
         As in `best_rank1`.
 
@@ -80,84 +68,45 @@ def extreme_eigenpair(
     with controls(max_time, progress):
         check_choice("which", which, ("largest", "smallest"))
         options = read_options(starts, seed, certify, n_jobs)
-        storage = real_symmetric("tensor", tensor)
-        right = read_metric(storage, kind, metric)
-        if kind == "h" and which == "largest" and storage.is_nonnegative:
-            return perron_pair(storage, certify=bool(certify))
-        if kind == "h" and storage.order % 2:
-            raise ValueError(
-                "for odd order only the largest H-eigenvalue of a nonnegative tensor is an "
-                'optimum; use eigenpairs(tensor, kind="h") for the others'
-            )
+        storage, right = _read_problem(tensor, kind, metric, groups)
+        if kind == "h" and isinstance(storage, SymmetricStorage):
+            if which == "largest" and storage.is_nonnegative:
+                return perron_pair(storage, certify=bool(certify))
+            if storage.order % 2:
+                raise ValueError(
+                    "for odd order only the largest H-eigenvalue of a nonnegative tensor is an "
+                    'optimum; use eigenpairs(tensor, kind="h") for the others'
+                )
         if options.certify is True:
             check_provable(storage.forms())
-        search = _EigenSearch(storage, right, -1 if which == "largest" else 1, options)
+        search = EigenSearch(storage, right, -1 if which == "largest" else 1, options)
         search.start()
         certificate = search.certificate() if storage.may_form(options.certify) else None
 
-    point = search.problem.geometry.with_fixed_signs(search.to_user(search.best.points[:1]))
+    geometry = search.problem.geometry
+    point = geometry.with_fixed_signs(search.to_user(search.best.points[:1]))
     left, image = both_sides(storage, right, point)
     value = row_dots(left, point)[0] / row_dots(image, point)[0]
-    residual = restore_scale(row_norms(left - value * image)[0], storage.exponent)
+    error = max(row_norms(part)[0] for part in geometry.split(left - value * image))
+    residual, vectors = restore_scale(error, storage.exponent), tuple(geometry.split(point[0]))
     warn_unless_converged(search.best.report.status, residual)
     return Eigenpair(
         value=restore_scale(value, value_exponent(storage, right)) + 0.0,
-        vector=point[0],
-        vectors=(point[0],),
+        vector=vectors[0] if len(vectors) == 1 else None,
+        vectors=vectors,
         residual=residual,
         certificate=certificate,
         **vars(search.best.report),
     )
 
 
-class _EigenSearch(Search):
-    """With a matrix as the metric, it searches in whitened coordinates."""
-
-    def __init__(
-        self, storage: SymmetricStorage, metric: Metric, sign: int, options: Options
-    ) -> None:
-        self.storage, self.metric, self.sign = storage, metric, sign
-        objective = storage.form
-        if isinstance(metric, MatrixMetric):
-            objective = LinearChange(objective, metric.whitening)
-        elif metric:
-            objective = Ratio(objective, metric.storage.form)
-        super().__init__(Problem(objective, sign), options)
-
-    def to_user(self, points: Array) -> Array:
-        change = self.problem.objective
-        return normalize_rows(change.inward(points)) if isinstance(change, LinearChange) else points
-
-    def from_user(self, points: Array) -> Array:
-        change = self.problem.objective
-        return change.outward(points) if isinstance(change, LinearChange) else points
-
-    def start(self) -> None:
-        storage = self.storage
-        if storage.order > 2 or self.options.starts is not None:
-            self.run(None, self.options.starts)
-        elif isinstance(storage, Packed) and storage.order == 2 and storage.dim <= MAX_DIRECT_SIZE:
-            matrix = self.problem.hessian(np.zeros((1, storage.dim)))[0]
-            self.run(np.linalg.eigh(matrix)[1].T[:1], 1)
-        else:
-            self.run(None, MATRIX_STARTS)
-
-    def certificate(self) -> Certificate | None:
-        metric, plan = self.metric, partial(methods_for, certify=self.options.certify)
-        if metric is None:
-            plain = FormExtreme(self.storage, self.sign)
-            return prove(plain, forms := plain.subject(), plan(forms), self)
-        is_power_sum = isinstance(metric, TensorMetric) and metric.lowest is None
-        statement = QuotientExtreme(self.storage, metric.storage, self.sign, is_power_sum)
-        quotient = statement.subject()
-        if isinstance(metric, MatrixMetric):
-            methods = through_whitening(quotient, metric.whitening, plan)
-            return prove(statement, quotient, methods, self)
-
-        def metric_bound() -> Bound | None:
-            assert metric.lowest is not None
-            points, (value, *_), _, signs, *_ = metric.lowest
-            return best_bound(plan(quotient.bottom), lambda: Target(value, value, points, signs))
-
-        relaxations = partial(levels, effort=effort_for(self.options.certify))
-        return prove(statement, quotient, through_pencil(quotient, relaxations, metric_bound), self)
+def _read_problem(tensor: Any, kind: str, metric: Any, groups: Any) -> tuple[Storage, Metric]:
+    if groups is None:
+        symmetric = real_symmetric("tensor", tensor)
+        return symmetric, read_metric(symmetric, kind, metric)
+    if kind != "z" or metric is not None:
+        raise ValueError("groups share Euclidean unit vectors; leave out kind and metric")
+    storage = as_grouped("tensor", tensor, groups)
+    if storage.is_complex:
+        raise TypeError("tensor must be real; for a complex tensor use best_rank1")
+    return storage, None

@@ -8,7 +8,7 @@ import numpy as np
 from rank1.tensors.convert import real_symmetric
 from rank1.tensors.packed import Packed
 from rank1.tensors.sparse import SparseSymmetric
-from rank1.tensors.storage import SymmetricStorage
+from rank1.tensors.storage import Storage, SymmetricStorage
 from sphmaj.core.calls import check_choice, read_options
 from sphmaj.core.numerics import EPS, Array, normalize_rows, row_dots, shift_exponent
 from sphmaj.core.solving import Minima, Problem, Search
@@ -107,18 +107,20 @@ def as_matrix_metric(metric: TensorMetric) -> MatrixMetric | None:
     return MatrixMetric.of((matrix + matrix.T) / 2 * 2 ** (part / order), whole)
 
 
-def value_exponent(storage: SymmetricStorage, metric: Metric) -> int:
+def value_exponent(storage: Storage, metric: Metric) -> int:
     """An eigenvalue of the scaled tensor and metric is the true one over 2 to this power."""
     if isinstance(metric, MatrixMetric):
         return storage.exponent - storage.order * metric.half_exponent
     return storage.exponent - (metric.storage.exponent if metric else 0)
 
 
-def both_sides(storage: SymmetricStorage, metric: Metric, points: Array) -> tuple[Array, Array]:
+def both_sides(storage: Storage, metric: Metric, points: Array) -> tuple[Array, Array]:
     """T x^(m-1), and the vector that the eigenvalue multiplies, in scaled units."""
     order = storage.order
-    left = storage.form.value_and_gradient(points)[1] / order
+    left = storage.form.value_and_gradient(points)[1] / np.repeat(storage.powers, storage.sizes)
+    if metric is None:
+        return left, points
     if isinstance(metric, TensorMetric):
         return left, metric.storage.form.value_and_gradient(points)[1] / order
-    image = points @ metric.matrix if metric else points
+    image = points @ metric.matrix
     return left, image * row_dots(image, points)[:, None] ** (order / 2 - 1)

@@ -77,10 +77,8 @@ def as_storage(name: str, tensor: Any, symmetric: bool | None = None) -> Storage
         storage = _from_array(name, tensor, symmetric)
     elif isinstance(storage, SparseGeneral) and (symmetric is not False or storage.order == 1):
         storage = storage.if_symmetric() or storage
-    elif isinstance(storage, SparseSymmetric) and symmetric is False and storage.order > 1:
-        storage = storage.expanded()
-    elif isinstance(storage, SymmetricStorage) and symmetric is False and storage.order > 1:
-        storage = Dense(storage.dense())
+    elif symmetric is False and storage.order > 1:
+        storage = general(storage)
     if symmetric and not isinstance(storage, SymmetricStorage):
         if len(set(storage.shape)) > 1:
             raise ValueError(
@@ -88,6 +86,13 @@ def as_storage(name: str, tensor: Any, symmetric: bool | None = None) -> Storage
             )
         raise ValueError(f"{name} is not symmetric; rank1.symmetrize gives its symmetric part")
     return storage
+
+
+def general(storage: Storage) -> Storage:
+    """The same tensor, with a vector for each mode."""
+    if isinstance(storage, SparseSymmetric):
+        return storage.expanded()
+    return Dense(storage.dense()) if isinstance(storage, SymmetricStorage) else storage
 
 
 def _from_array(name: str, tensor: Any, symmetric: bool | None) -> Storage:

@@ -11,7 +11,15 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from sphmaj._arrays import TINY, Array, as_complex, as_real, fix_signs, normalize_rows, row_dots
+from sphmaj._arrays import (
+    TINY,
+    Array,
+    as_complex,
+    as_real,
+    leading_phases,
+    normalize_rows,
+    row_dots,
+)
 
 
 class Geometry:
@@ -85,8 +93,14 @@ class Geometry:
 
     def with_fixed_signs(self, points: Array) -> Array:
         """Where a real vector's sign is free, its largest entry becomes positive."""
-        pairs = zip(self.split(points), self.powers, strict=True)
-        return np.hstack([fix_signs(x) if power and power % 2 == 0 else x for x, power in pairs])
+        parts = self.split(points.copy())
+        odd = [part for part, power in zip(parts, self.powers, strict=True) if power % 2]
+        for part, power in zip(parts, self.powers, strict=True):
+            signs = leading_phases(part) if power else 1
+            part *= signs
+            if power % 2:  # the last such vector makes up for all of them, itself included
+                odd[-1] *= signs
+        return np.hstack(parts) + 0.0
 
     def overlap(self, block: Array, others: Array) -> Array:
         """Row by row, the mean cosine with ``others`` after the best change of signs or phases."""

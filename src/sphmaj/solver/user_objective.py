@@ -1,6 +1,6 @@
 """A user's own function. Only the members that `Objective` documents are read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sphmaj._arrays import Array, Operator
-from sphmaj._checks import directions, whole_number
+from sphmaj._checks import directions, sphere_sizes, whole_number
 from sphmaj.solver.geometry import Geometry
 from sphmaj.solver.objective import BaseObjective, Traits
 
@@ -60,14 +60,18 @@ class PlainFunction:
 class UserObjective(BaseObjective):
     """u ↦ source(radius·u)."""
 
-    def __init__(self, source: object, radius: float = 1.0) -> None:
+    def __init__(
+        self, source: object, radius: float = 1.0, spheres: Sequence[int] | None = None
+    ) -> None:
         if not isinstance(source, Objective):
             raise TypeError(
                 "expected a Polynomial, an Objective (with dim and value_and_gradient), or a "
                 f"function with gradient=; got {type(source).__name__}"
             )
         self.source, self.radius = source, radius
-        self.geometry = Geometry([whole_number("the objective's dim", source.dim)])
+        self.geometry = Geometry(
+            sphere_sizes(spheres, whole_number("the objective's dim", source.dim))
+        )
         self.curvature_bound: float | None = getattr(source, "curvature_bound", None)
         is_plain = isinstance(source, PlainFunction)
         work = _WORK_PER_CALL if is_plain else _WORK_PER_VARIABLE * self.dim

@@ -317,3 +317,20 @@ def test_factored_tensors_have_the_same_eigenpairs():
         for which in ("largest", "smallest"):
             wanted = extreme_eigenpair(tensor.to_dense(), which, **problem).value
             assert extreme_eigenpair(tensor, which, **problem).value == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("edges", [5, 14, 30, 60])
+def test_newton_finishes_a_slow_power_iteration_at_any_size(edges):
+    path = hypergraph_centrality([range(2 * i, 2 * i + 3) for i in range(edges)])
+    assert path.value == pytest.approx((2 * np.cos(np.pi / (edges + 2))) ** (2 / 3), rel=1e-12)
+    assert path.certificate.proved
+    matrix = [[1, 0.001 / edges], [0.001 / edges, 0.99]]
+    wanted = np.linalg.eigvalsh(matrix)[-1]
+    assert extreme_eigenpair(matrix, kind="h").value == pytest.approx(wanted, rel=1e-13)
+
+
+def test_a_metric_keeps_the_informed_starts():
+    tuples = np.repeat(np.arange(300)[:, None], 4, axis=1)
+    tensor = SymmetricTensor.from_entries(tuples, np.linspace(1, 2, 300))
+    for metric, value in ((None, 2), (np.eye(300), 2), (2 * np.eye(300), 0.5)):
+        assert extreme_eigenpair(tensor, metric=metric, starts=8).value == pytest.approx(value)
