@@ -7,8 +7,9 @@ from scipy import sparse
 
 import rank1
 import sphmaj
-from sphmaj.bounds.relaxation import Relaxation, basis_degrees
+from sphmaj.bounds.relaxation import Relaxation
 from sphmaj.certificates.polynomial import PolynomialOptimum
+from sphmaj.certificates.sum_of_squares import basis_degrees
 
 REACH = {3: [5, 10, 15, 20, 25], 4: [5, 10, 15, 20, 26], 5: [4, 7, 10], 6: [4, 7, 10], 8: [4, 6]}
 

@@ -1,6 +1,5 @@
 """Every objective and wrapper of both packages keeps the solver's contract."""
 
-import gc
 import inspect
 
 import numpy as np
@@ -14,7 +13,7 @@ import rank1
 from rank1.approximation.complex_field import RealPart
 from rank1.approximation.objectives import Deflated, Projection
 from rank1.batch.solver import StackedForms
-from rank1.eigen.objectives import LinearChange, Ratio
+from rank1.eigen.objectives import LinearChange, QuadraticPower, Ratio
 from rank1.eigen.perron import SumOfRatios
 from rank1.tensors.convert import as_storage
 from rank1.tensors.grouped import as_grouped
@@ -97,6 +96,7 @@ OBJECTIVES = {
     "affine slice": AffineSlice(form(gaussian(4, 5))),
     "linear change": LinearChange(form(gaussian(4, 4)), np.eye(4) + noise((4, 4)) / 4),
     "linear change of sparse": LinearChange(form(ENTRIES), np.eye(4) + noise((4, 4)) / 4),
+    "quadratic power": QuadraticPower(FACTORS[0] @ FACTORS[0].T, 3),
     "ratio": Ratio(form(gaussian(4, 4)), form(DEFINITE)),
     "real part": RealPart(form(rank1.symmetrize(complex_noise((3, 3, 3))))),
     "real part of sparse": RealPart(form(ENTRIES)),
@@ -141,8 +141,10 @@ def slope(error_at, size):
 
 
 def test_no_objective_is_left_out():
-    classes = [c for c in gc.get_objects() if inspect.isclass(c) and issubclass(c, BaseObjective)]
-    ours = {c for c in classes if c.__module__.startswith(("rank1.", "sphmaj."))}
+    def descendants(cls):
+        return {cls}.union(*map(descendants, cls.__subclasses__()))
+
+    ours = {c for c in descendants(BaseObjective) if c.__module__.startswith(("rank1.", "sphmaj."))}
     concrete = {c for c in ours if not inspect.isabstract(c)} - {Wrapper}
     assert concrete - set(map(type, OBJECTIVES.values())) == set()
 

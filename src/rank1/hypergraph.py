@@ -66,7 +66,10 @@ def adjacency_tensor(
             f"weights must hold a nonnegative number for each of the {len(table)} edges"
         )
     rows, begins = group_rows(table)
-    values = np.add.reduceat(sizes[rows], begins) / float(math.factorial(order - 1))
+    values, ends = sizes[rows[begins]], np.append(begins[1:], len(rows))
+    for edge in np.flatnonzero(ends - begins > 1):  # with one rounding, which a bound allows for
+        values[edge] = math.fsum(sizes[rows[begins[edge] : ends[edge]]])
+    values /= float(math.factorial(order - 1))
     return SymmetricTensor.from_entries(table[rows[begins]], values, len(index)), tuple(index)
 
 

@@ -18,9 +18,10 @@ from sphmaj._units import SIGNS, Sense
 from sphmaj.algebra import monomials
 from sphmaj.bounds.effort import THOROUGH, check_gram_size
 from sphmaj.bounds.interior_point import interior_point, step_cost
-from sphmaj.bounds.relaxation import Relaxation, basis_degrees, gram_size
+from sphmaj.bounds.relaxation import Relaxation, gram_size
 from sphmaj.bounds.splitting import optimize
 from sphmaj.certificates.polynomial import PolynomialOptimum
+from sphmaj.certificates.sum_of_squares import basis_degrees
 from sphmaj.polynomial.polynomial import Polynomial, check_polynomial
 
 _RANK_TOLERANCE, _ACCURACY = 1e-5, 1e-6  # as `MomentRelaxation` states them

@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 from rank1.approximation.peak import PeakSearch, over_complex
 from rank1.approximation.result import Rank1Approximation, Rank1Term
-from rank1.certificates.statements import Rank1Weight
+from rank1.certificates.statements import Rank1Weight, by_size
 from rank1.proofs import check_provable, methods_for
 from rank1.tensors.grouped import as_grouped
 from rank1.tensors.storage import Model
-from sphmaj.core.calls import Certify, Seed, controls, read_options, warn_unless_converged
+from sphmaj.core.calls import Certify, Seed, Units, controls, read_options, warn_unless_converged
 from sphmaj.core.proving import prove
 
 
@@ -64,17 +64,18 @@ def best_rank1(
     with controls(max_time, progress):
         options = read_options(starts, seed, certify, n_jobs)
         storage = as_grouped("tensor", tensor, groups, symmetric)
-        statement = Rank1Weight(storage, over_complex(storage, field))
-        forms, certificate = statement.subject(), None
+        is_complex, certificate = over_complex(storage, field), None
         if options.certify is True:
-            check_provable(forms)
-        search = PeakSearch(storage, storage.form, statement.is_complex, options)
+            check_provable(by_size(storage.outline(), is_complex))
+        search = PeakSearch(storage, storage.form, is_complex, options)
         search.start()
-        if storage.may_form(options.certify):
+        if given := storage.for_proof(options.certify):
+            statement = Rank1Weight(given, is_complex, free_factors=groups is None)
+            forms = statement.subject()
             certificate = prove(statement, forms, methods_for(forms, options.certify), search)
 
     (weights, factors), residuals = search.terms()
-    size = statement.units.size
+    size = Units(exponent=storage.exponent).size
     terms = tuple(
         Rank1Term(size(weight), storage.by_mode(vectors), int(hits))
         for weight, hits, *vectors in zip(weights, search.best.counts, *factors, strict=True)

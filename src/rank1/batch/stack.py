@@ -7,7 +7,7 @@ import numpy as np
 
 from rank1.tensors.kurtosis import packed_columns
 from sphmaj.core.calls import numeric_array, symmetry_tolerance, whole_number
-from sphmaj.core.numerics import Array, monomials
+from sphmaj.core.numerics import Array, group_rows, monomials
 
 MAX_ENTRIES = 200_000  # of one tensor, dense
 
@@ -28,8 +28,13 @@ class Layout(NamedTuple):
         if self.columns is not None:
             return data[:, self.columns], exponents, faults
         packed = data[:, monomials.dense_positions(self.order, self.dim)]
-        errors = np.abs(data - packed[:, monomials.dense_ranks(self.order, self.dim)])
-        faults[errors.max(axis=1) > symmetry_tolerance(rows.dtype)] = "not_symmetric"
+        ranks = monomials.dense_ranks(self.order, self.dim)
+        differences = data - packed[:, ranks]
+        faults[np.abs(differences).max(axis=1) > symmetry_tolerance(rows.dtype)] = "not_symmetric"
+        if differences.any():  # the form is that of the symmetric part
+            order, begins = group_rows(ranks[:, None])
+            totals = np.add.reduceat(differences[:, order], begins, axis=1)
+            packed += totals / monomials.multiplicities(self.order, self.dim)
         return packed, exponents, faults
 
 

@@ -1,6 +1,7 @@
 """The size of an even form, from a bound for each of its signs."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -20,8 +21,14 @@ class BothSigns(Reduction[Forms]):
         return max(self.inner.level, self.other.level)
 
     def bound(self, subject: Forms) -> float:
+        if abs(self.sign) != 1:
+            return -np.inf
         own, opposite = (subject.signed(self.sign * flip, subject.is_complex) for flip in (1, -1))
         return min(self.inner.bound(own), self.other.bound(opposite))
+
+    def holds_exactly(self, subject: Forms, bound: Fraction) -> bool:
+        sides = (self.inner, self.sign), (self.other, -self.sign)
+        return all(side.holds_exactly(subject.signed(sign), bound) for side, sign in sides)
 
     def gram(self, units: Units) -> Array | None:
         return self.inner.gram(replace(units, sign=self.sign))

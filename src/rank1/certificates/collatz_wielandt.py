@@ -6,52 +6,79 @@ summands are nonnegative, so each relative error is at most that of their number
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
+from rank1.certificates.given import Given
+from rank1.certificates.power_sums import PowerSums
+from rank1.certificates.sources import INPUT_ROUNDINGS, Listed
 from sphmaj.core.calls import Units
 from sphmaj.core.checking import UNDERFLOW, Evidence, Measure, Statement, roundoff
-from sphmaj.core.numerics import Array
+from sphmaj.core.numerics import Array, monomials
 
 
-class Nonnegative(Protocol):
-    exponent: int
+def shares(tensor: Given, x: Array) -> tuple[Array, Array]:
+    """Each x_i · (T x^(m-1))_i for 0 ≤ x ≤ 1, and its error: infinite if T has a negative entry."""
+    source, (order,) = tensor.source, tensor.orders
+    if isinstance(source, PowerSums) and not source.is_cumulant:
+        image, negative = source.rows.total(_image, x, order)
+        values = np.ldexp(x * image, source.shift(-tensor.exponent))
+        operations = source.rows.longest_sum + order * (len(x) + INPUT_ROUNDINGS + 1)
+        errors = roundoff(operations) * values + UNDERFLOW * image.any()
+        return values, errors + (np.inf if negative else 0)
+    if isinstance(source, Listed):
+        indices, entries = source.indices, np.ldexp(source.values, -tensor.exponent)
+        radii = roundoff(INPUT_ROUNDINGS) * entries
+    else:
+        (entries,), error, rounding, magnitudes, _ = tensor.forms().entries()
+        radii = rounding * np.abs([*magnitudes, entries][0]) + error
+        indices = monomials.tuples(order, len(x))
+    whole = isinstance(source, Listed) and not source.is_packed
+    products = np.ones(len(indices)) if whole else monomials.orderings(indices)
+    for column in indices.T:
+        products *= x[column]
+    values, errors = (
+        np.bincount(indices.ravel(), np.repeat(products * numbers, order), len(x)) / order
+        for numbers in (entries, radii)
+    )
+    if (entries < 0).any():
+        return values, values + np.inf
+    return values, errors + roundoff(indices.size + 5 * order) * values + UNDERFLOW * entries.any()
 
-    @property
-    def order(self) -> int: ...
 
-    def positive_image(self, x: Array) -> tuple[Array, float]:
-        """T x^(m-1) for x ≥ 0 and the number of roundings in it, or infinity if T is not ≥ 0."""
+def _image(rows: Array, weights: Array, x: Array, order: int) -> tuple[Array, bool]:
+    return weights * (rows @ x) ** (order - 1) @ rows, bool(min(rows.min(), weights.min()) < 0)
 
 
 @dataclass(frozen=True, eq=False)
-class SpectralRadius(Statement[Nonnegative]):
-    tensor: Nonnegative
+class SpectralRadius(Statement[Given]):
+    tensor: Given
 
     @property
     def units(self) -> Units:
         return Units(-1, self.tensor.exponent)
 
-    def subject(self) -> Nonnegative:
-        return self.tensor
+    def subject(self) -> Given:
+        return self.tensor.check()
 
-    def measure(self, subject: Nonnegative, points: Array) -> Measure:
-        x = np.abs(points[0])
-        image, operations = subject.positive_image(x)
-        value = float(image @ x / (x**subject.order).sum())
-        return Measure(-value, roundoff(operations + 2 * len(x) + 8) * value, value)
+    def measure(self, subject: Given, points: Array) -> Measure:
+        x = points[0] / points[0].max()
+        values, errors = shares(subject, x)
+        total = float((x ** subject.orders[0]).sum())
+        value = float(values.sum()) / total
+        error = float(np.sum(errors)) / total + roundoff(2 * len(x) + 8) * value
+        return Measure(-value, error if x.min() >= 0 else np.inf, value)
 
 
 @dataclass(frozen=True, eq=False)
-class CollatzWielandt(Evidence[Nonnegative]):
+class CollatzWielandt(Evidence[Given]):
     vector: Array
     method = "Collatz–Wielandt"
 
-    def bound(self, subject: Nonnegative) -> float:
-        powers = self.vector ** (subject.order - 1)
-        if not (np.all(powers > 0) and np.all(self.vector > 0) and self.vector.max() <= 1):
+    def bound(self, subject: Given) -> float:
+        x = self.vector / self.vector.max()
+        powers = x ** subject.orders[0]
+        if not (x.min() > 0 and powers.min() > UNDERFLOW):
             return -np.inf
-        image, operations = subject.positive_image(self.vector)
-        ratios = (image + UNDERFLOW * image.any()) / powers
-        return -float(ratios.max()) * (1 + roundoff(operations + 8))
+        values, errors = shares(subject, x)
+        return -float(((values + errors) / powers).max()) * (1 + roundoff(8))

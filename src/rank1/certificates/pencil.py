@@ -27,10 +27,10 @@ def difference(subject: Quotient, value: float) -> Forms:
     @cache
     def entries() -> Entries:
         packed = top.entries().parts[0] - top.sign * value * bottom.entries().parts[0]
-        rounding = roundoff(2) * (top.norm() + abs(value) * bottom.norm())
+        rounding = roundoff(2) * (top.norm + abs(value) * bottom.norm)
         return Entries([packed], top.error() + abs(value) * bottom.error() + rounding)
 
-    return replace(top, entries=entries)
+    return replace(top, entries=entries, exact=None)
 
 
 def _restore(value: float, bound: float, least: float) -> float:
@@ -47,6 +47,8 @@ class Pencil(Reduction[Quotient]):
     metric: Evidence[Forms] | None  # for β, unless that is known in closed form
 
     def bound(self, subject: Quotient) -> float:
+        if subject.top.orders != subject.bottom.orders:
+            return -np.inf
         least = self.metric.bound(subject.bottom) if self.metric else subject.least or 0.0
         return _restore(self.value, self.inner.bound(difference(subject, self.value)), least)
 

@@ -79,7 +79,7 @@ class Squaring:
         # A product of two rows, a sum over a class, and the three multiplicities. The terms' sizes
         # add up to no more than the squared norm.
         operations = matrix.shape[1] + len(matrix) + 8 * sum(self.orders) + 4
-        return Entries([packed], roundoff(operations) * self.real.norm() ** 2)
+        return Entries([packed], roundoff(operations) * self.real.norm**2)
 
     def restore(self, bound: float) -> float:
         return -(math.sqrt(max(-bound, 0)) + self.real.error()) * (1 + roundoff(3))

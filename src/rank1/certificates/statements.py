@@ -1,38 +1,39 @@
 """What is claimed of a tensor: its largest rank-1 weight, or an extreme eigenvalue."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
+from rank1.certificates.given import Given
+from rank1.certificates.sources import Listed
 from sphmaj.core.calls import Units
 from sphmaj.core.checking import EITHER_SIGN, Forms, Measure, Statement, measure_by_range, roundoff
 from sphmaj.core.numerics import Array
 
 
-class Tensor(Protocol):
-    exponent: int
-
-    def forms(self) -> Forms:
-        """Of the tensor over 2**exponent."""
+def by_size(forms: Forms, is_complex: bool) -> Forms:
+    """An odd order on some sphere lets the vector there take the sign."""
+    is_even = not any(order % 2 for order in forms.orders[0])
+    return forms.signed(EITHER_SIGN if is_even else -1, is_complex)
 
 
 @dataclass(frozen=True, eq=False)
 class Rank1Weight(Statement[Forms]):
-    tensor: Tensor
+    tensor: Given
     is_complex: bool
+    free_factors: bool  # the user asked for no groups, so ours only stand for a symmetry
 
     @property
     def units(self) -> Units:
         return Units(-1, self.tensor.exponent)
 
     def subject(self) -> Forms:
-        forms = self.tensor.forms()
-        # An odd order on some sphere lets the vector there take the sign.
-        is_even = not any(order % 2 for order in forms.orders[0])
-        return forms.signed(EITHER_SIGN if is_even else -1, self.is_complex)
+        return by_size(self.tensor.forms(self.free_factors), self.is_complex)
 
     def measure(self, subject: Forms, points: Array) -> Measure:
+        if np.iscomplexobj(subject.entries().parts[0]) and not self.is_complex:
+            raise ValueError("a complex tensor has complex factors")
         value = float(subject.evaluate(points)[0])
         return Measure(value, subject.value_error(), abs(value))
 
@@ -41,7 +42,7 @@ class Rank1Weight(Statement[Forms]):
 class FormExtreme(Statement[Forms]):
     """A Z-eigenvalue, or its like on several spheres."""
 
-    tensor: Tensor
+    tensor: Given
     sign: int
     by_range = True
 
@@ -74,23 +75,25 @@ class Quotient(NamedTuple):
 class QuotientExtreme(Statement[Quotient]):
     """A generalized eigenvalue. A matrix as the metric has an even exponent."""
 
-    tensor: Tensor
-    metric: Tensor
+    tensor: Given
+    metric: Given | None  # None for Σ x^m
     sign: int
-    is_power_sum: bool = False
     by_range = True
 
     @property
     def units(self) -> Units:
-        shift = int(self.subject().power * self.metric.exponent)
+        shift = int(self.subject().power * self.metric.exponent) if self.metric else 0
         return Units(self.sign, self.tensor.exponent - shift)
 
     def subject(self) -> Quotient:
-        top, least = self.tensor.forms().signed(self.sign), None
-        if self.is_power_sum:  # Σ x^m is least where all entries are equal
-            least = top.sizes[0] ** (1 - top.orders[0][0] / 2) * (1 - roundoff(8))
-            least = float(np.ldexp(least, -self.metric.exponent))
-        return Quotient(top, self.metric.forms(), least)
+        top = self.tensor.forms().signed(self.sign)
+        if self.metric:
+            return Quotient(top, self.metric.forms(), None)
+        (order,), (dim,) = self.tensor.orders, top.sizes
+        diagonal = np.repeat(np.arange(dim)[:, None], order, axis=1)
+        powers = Given(Listed(diagonal, np.ones(dim), (dim,) * order, True), 0, self.tensor.groups)
+        least = dim ** (1 - order / 2) * (1 - roundoff(8))  # where all entries are equal
+        return Quotient(top, powers.forms(), least if order % 2 == 0 else None)
 
     def measure(self, subject: Quotient, points: Array) -> Measure:
         top, bottom, power = subject.top, subject.bottom, subject.power

@@ -42,10 +42,16 @@ def substituted(forms: Forms, matrix: Array) -> Forms:
     @cache
     def entries() -> Entries:
         old = forms.entries()
-        packed = transform(old.parts[0][None], order, matrix)
-        sizes = transform(np.abs((old.magnitudes or old.parts)[0])[None], order, np.abs(matrix))
-        error = old.error * float(np.linalg.norm(matrix)) ** order if old.error else 0.0
-        return Entries(list(packed), error, old.rounding + roundoff(order * dim), list(sizes))
+        both = np.array([old.parts[0], np.abs((old.magnitudes or old.parts)[0])])
+        if np.array_equal(matrix, np.diag(matrix.diagonal())):
+            factors = matrix.diagonal()[monomials.tuples(order, dim)].prod(axis=1)
+            packed, sizes = both * [factors, np.abs(factors)]
+            operations, stretch = order, np.abs(matrix).max()
+        else:
+            packed, sizes = transform(both, order, np.array([matrix, np.abs(matrix)]))
+            operations, stretch = order * dim, np.linalg.norm(matrix)
+        error = float(old.error * (2 * stretch) ** order) if old.error else 0.0
+        return Entries([packed], error, old.rounding + roundoff(operations), [sizes])
 
     return Forms(matrix.shape[1:], forms.orders, entries, forms.sign)
 
@@ -58,7 +64,8 @@ def mismatch(metric: Forms, whitening: Array) -> float:
 
 
 def _restore(subject: Quotient, whitening: Array, bound: float) -> float:
-    if not (error := mismatch(subject.bottom, whitening)) < 1:
+    is_square = whitening.shape == subject.bottom.sizes * 2 and subject.bottom.orders == [(2,)]
+    if not (is_square and (error := mismatch(subject.bottom, whitening)) < 1):
         return -np.inf
     restored = bound / (1 + error if bound > 0 else 1 - error) ** subject.power
     return restored - roundoff(subject.power + 4) * abs(restored)

@@ -51,7 +51,10 @@ def _polynomial(args: Namespace) -> sphmaj.Polynomial:
             text = re.sub(r"#.*", lambda comment: " " * len(comment[0]), text)
             if not re.search(r"[0-9][ \t,;]+[+-]?[0-9]+(?![\w^])", text):  # no row of numbers
                 return sphmaj.Polynomial.parse(text)
-    return rank1.SymmetricTensor(real_symmetric("the tensor", _tensor(args))).to_polynomial()
+    storage = real_symmetric("the tensor", _tensor(args))
+    if storage.source is None or storage.source.summands > 1:
+        args.certify = False  # the polynomial does not know the errors of entries that were formed
+    return rank1.SymmetricTensor(storage).to_polynomial()
 
 
 def approx(args: Namespace) -> Answer:

@@ -78,10 +78,10 @@ def extreme_eigenpair(
                     'optimum; use eigenpairs(tensor, kind="h") for the others'
                 )
         if options.certify is True:
-            check_provable(storage.forms())
+            check_provable(storage.outline())
         search = EigenSearch(storage, right, -1 if which == "largest" else 1, options)
         search.start()
-        certificate = search.certificate() if storage.may_form(options.certify) else None
+        certificate = search.certificate()
 
     geometry = search.problem.geometry
     point = geometry.with_fixed_signs(search.to_user(search.best.points[:1]))

@@ -11,26 +11,33 @@ import numpy as np
 
 from rank1.eigen.roots import (
     BLOCK,
-    SAME,
     Roots,
     damped_newton,
-    is_regular,
+    first_of_each,
     line_distances,
     newton,
-    without_repeats,
+    root_radii,
 )
-from rank1.eigen.systems import System
-from sphmaj.core.numerics import Array, chunks, fix_signs, normalize_rows, row_dots, row_norms
+from rank1.eigen.systems import System, eigenvalues
+from sphmaj.core.numerics import Array, chunks, fix_signs, normalize_rows, row_dots
 from sphmaj.core.solving import Geometry
 
 _SOLVED = 2e-14  # the residual at which a singular point counts as a root
-_SAME_VALUE = 2e-13  # against the tensor's norm
-_MAX_SINGULAR_STARTS = 4000
+# Against the tensor's norm: two values are one, at real singular roots and at complex ones.
+_SAME_VALUE, _SAME_ROUGH_VALUE = 2e-13, 1e-5
+_FLAT = 1e-6  # a curvature, or a denominator, that a singular root cannot tell from 0
+_MAX_SINGULAR_STARTS, _RANDOM_STARTS = 4000, 200  # the latter for each variable
 
 
 class Listing(NamedTuple):
+    """Unit roots. The regular complex ones are always listed, with or without an eigenvalue."""
+
     points: Array
     types: Array
+    radii: Array  # infinite for a singular root
+
+    def take(self, chosen: Array) -> "Listing":
+        return Listing(*(column[chosen] for column in self))
 
 
 def list_pairs(
@@ -42,31 +49,34 @@ def list_pairs(
     rng: np.random.Generator,
     data_error: float,
 ) -> Listing:
-    is_real = line_distances(roots.regular, roots.regular.conj()) < SAME / 2
+    # A root's conjugate is a root too. If it is this near, uniqueness makes it the same one.
+    is_real = line_distances(roots.regular, roots.regular.conj()) <= 2 * roots.radii
     real = newton(system, normalize_rows(fix_signs(roots.regular[is_real]).real), 1)
-    singular = real[:0]
+    radii, singular = 2 * roots.radii[is_real], real[:0]
     others = rng.permutation(roots.others)[:_MAX_SINGULAR_STARTS]
     if len(roots.regular) < paths:
         # The phase that makes x'x real and positive brings a point nearest to the real ones.
         turned = others * np.exp(-0.5j * np.angle(row_dots(others, others)))[:, None]
-        random = rng.standard_normal((200 * system.dim, system.dim))
+        random = rng.standard_normal((_RANDOM_STARTS * system.dim, system.dim))
         seeds = np.vstack([np.eye(system.dim), turned.real, turned.real + turned.imag, random])
         found = _roots_from(system, normalize_rows(seeds))
-        regular = is_regular(tracked, found.astype(complex), data_error)
-        real = without_repeats(np.vstack([real, found[regular]]))
-        singular = _one_for_each_value(system, found[~regular], real[:0])
-    points = np.vstack([real, singular])
-    types = np.append(_types(system, real), _types(system, singular, singular=True))
+        found_radii = root_radii(tracked, found.astype(complex), data_error)
+        regular = np.isfinite(found_radii)
+        real, radii = np.vstack([real, found[regular]]), np.append(radii, found_radii[regular])
+        real, radii = real[distinct := first_of_each(real)], radii[distinct]
+        singular = found[~regular][one_for_each_value(system, found[~regular], real[:0])]
+    points, complex_ones = np.vstack([real, singular]), roots.regular[~is_real]
     if with_complex:
-        rough = _finite(system, _roots_from(tracked, others), 1e-3)
-        extra = np.vstack(
-            [
-                _finite(system, roots.regular[~is_real], 1e-9),
-                _one_for_each_value(system, rough, points),
-            ]
-        )
-        points, types = np.vstack([points, extra]), np.append(types, ["complex"] * len(extra))
-    return Listing(points, types.astype(str))
+        rough = _roots_from(tracked, others)
+        rough = rough[system.denominators(rough) > (_FLAT if system.metric else np.sqrt(_FLAT))]
+        complex_ones = np.vstack([complex_ones, rough[one_for_each_value(system, rough, points)]])
+    types = [*_types(system, real), *_types(system, singular, singular=True)]
+    radii = np.concatenate([radii, np.full(len(singular), np.inf), roots.radii[~is_real]])
+    return Listing(
+        np.vstack([points, complex_ones]),
+        np.array(types + ["complex"] * len(complex_ones), str),
+        np.append(radii, np.full(len(points) + len(complex_ones) - len(radii), np.inf)),
+    )
 
 
 def _roots_from(system: System, seeds: Array) -> Array:
@@ -79,39 +89,28 @@ def _roots_from(system: System, seeds: Array) -> Array:
     return points[order[residuals[order] <= _SOLVED * np.sqrt(system.dim)]]
 
 
-def _finite(system: System, points: Array, margin: float) -> Array:
-    """Without the complex roots that have no eigenvalue: x'x = 0, or B x^(m-1) = 0."""
-    if system.metric is None:
-        return points[np.abs(row_dots(points, points)) > margin]
-    return points[row_norms(system.sides(points).right) > margin**2]
-
-
 def _values(system: System, points: Array) -> tuple[Array, Array]:
     """The eigenvalues, and how far each may be off at a singular root."""
     if system.metric is None:
         points = points / np.sqrt(row_dots(points, points))[:, None]
-    sides = system.sides(points)
-    bottom = row_dots(sides.right, points)
-    rayleigh = np.abs(bottom) > 1e-3 * row_norms(sides.right)
-    values = np.where(
-        rayleigh, row_dots(sides.left, points) / np.where(rayleigh, bottom, 1), sides.values()
-    )
+    left, right, _, _ = system.sides(points)
+    values, rayleigh = eigenvalues(left, right, points)
     if system.metric is None and system.order % 2:
         values = values * np.where(values.real < 0, -1, 1)
-    rough = ~rayleigh | np.iscomplexobj(points)
-    return values, np.where(rough, 1e-5, _SAME_VALUE / np.clip(np.abs(bottom), 1e-6, 1)) * (
-        1 + np.abs(values)
-    )
+    fine = _SAME_VALUE / np.clip(np.abs(row_dots(right, points)), _FLAT, 1)
+    errors = np.where(rayleigh & ~points.imag.any(axis=1), fine, _SAME_ROUGH_VALUE)
+    return values, errors * (1 + np.abs(values))
 
 
-def _one_for_each_value(system: System, points: Array, listed: Array) -> Array:
+def one_for_each_value(system: System, points: Array, listed: Array) -> Array:
+    """The rows of ``points`` whose values are new, the accurate ones first."""
     (values, errors), seen = _values(system, points), _values(system, listed)[0].tolist()
     kept = []
-    for index in np.argsort(errors > 1e-6 * (1 + np.abs(values)), kind="stable"):
+    for index in np.argsort(errors > _FLAT * (1 + np.abs(values)), kind="stable"):
         if not (np.abs(np.array(seen) - values[index]) <= errors[index]).any():
             kept.append(index)
             seen.append(values[index])
-    return points[kept]
+    return np.array(kept, int)
 
 
 def _types(system: System, points: Array, singular: bool = False) -> Array:
@@ -126,6 +125,6 @@ def _types(system: System, points: Array, singular: bool = False) -> Array:
         hessians = hessians * np.where(side < 0, -1, 1)[:, None, None]
     bases = Geometry([system.dim]).tangent_bases(normalize_rows(sides.right))
     curvatures = np.linalg.eigvalsh(bases.swapaxes(1, 2) @ hessians @ bases)
-    flat = singular & (np.abs(curvatures).min(axis=1) < 1e-6 * (1 + np.abs(values)))
+    flat = singular & (np.abs(curvatures).min(axis=1) < _FLAT * (1 + np.abs(values)))
     conditions = [flat, curvatures[:, -1] < 0, curvatures[:, 0] > 0]
     return np.select(conditions, ["degenerate", "maximum", "minimum"], "saddle")

@@ -5,49 +5,72 @@ from typing import Any
 
 import numpy as np
 
+from rank1.eigen.objectives import LinearChange
 from rank1.tensors.convert import real_symmetric
-from rank1.tensors.packed import Packed
 from rank1.tensors.sparse import SparseSymmetric
-from rank1.tensors.storage import Storage, SymmetricStorage
+from rank1.tensors.storage import MAX_DIRECT_SIZE, Storage, SymmetricStorage
 from sphmaj.core.calls import check_choice, read_options
-from sphmaj.core.numerics import EPS, Array, normalize_rows, row_dots, shift_exponent
+from sphmaj.core.numerics import EPS, TINY, Array, normalize_rows, row_dots, shift_exponent
 from sphmaj.core.solving import Minima, Problem, Search
 
 # A metric whose smallest value on the sphere is below this fraction of its size is singular.
 SINGULAR = 1e-13
+_UNBALANCED = 4  # between the scales of two variables
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixMetric:
-    """(x'Dx)^(m/2), with D = 4**half_exponent · matrix. ``whitening`` W has W'·matrix·W = I."""
+    """(x'Dx)^(m/2), with D = 2**exponent · matrix. ``whitening`` W has W'·matrix·W = I."""
 
+    storage: SymmetricStorage
     matrix: Array
-    half_exponent: int
+    exponent: int  # even
     whitening: Array
+    conditioning: float  # the ratio of its largest to its least value on the sphere
 
     @classmethod
-    def of(cls, matrix: Array, exponent: int = 0) -> "MatrixMetric":
-        half = (int(np.frexp(np.abs(matrix).max())[1]) + exponent) // 2
-        matrix = shift_exponent(matrix, exponent - 2 * half)
+    def of(cls, storage: SymmetricStorage, order: int) -> "MatrixMetric":
+        exponent = storage.exponent // 2 * 2
+        matrix = shift_exponent(storage.dense(), -exponent)
         whitening, definite = whiten(matrix[None])
         if not definite[0]:
-            lowest = np.ldexp(np.linalg.eigvalsh(matrix)[0], 2 * half)
+            lowest = np.ldexp(np.linalg.eigvalsh(matrix)[0], exponent)
             raise ValueError(f"metric is not positive definite: it has the eigenvalue {lowest:.3g}")
-        return cls(matrix, half, whitening[0])
-
-    @property
-    def storage(self) -> Packed:
-        """D, in the units of ``matrix``."""
-        storage = Packed(self.matrix[np.triu_indices(len(self.matrix))], 2, len(self.matrix))
-        storage.values = shift_exponent(storage.values, 2 * self.half_exponent)
-        storage.exponent = 2 * self.half_exponent
-        return storage
+        with np.errstate(over="ignore"):
+            conditioning = float(np.linalg.cond(whitening[0]) ** order) if order > 2 else 1.0
+        return cls(storage, matrix, exponent, whitening[0], conditioning)
 
 
 @dataclass(frozen=True, eq=False)
 class TensorMetric:
     storage: SymmetricStorage
     lowest: Minima | None  # its minimum on the sphere; None for Σ x^m, where that is known
+    balance: Array  # powers of two, by which to scale the variables so that each counts alike
+    conditioning: float = 1.0  # as for a matrix, but after that scaling
+
+    @classmethod
+    def of(cls, storage: SymmetricStorage) -> "TensorMetric":
+        form, balance, largest = storage.form, np.ones(storage.dim), 1.0
+        lowest = balanced = Search(Problem(form), read_options()).run()
+        if storage.dim <= MAX_DIRECT_SIZE and lowest.values[0] > -SINGULAR:
+            diagonal = form.value_and_gradient(np.eye(storage.dim))[0]
+            if diagonal.min() > TINY:
+                largest = float(diagonal.max())
+                balance = 2 ** np.round(np.log2(largest / diagonal) / storage.order)
+        if balance.max() >= _UNBALANCED:
+            balanced = Search(Problem(LinearChange(form, np.diag(balance))), read_options()).run()
+        else:
+            balance = np.ones(storage.dim)
+        if balanced.values[0] <= SINGULAR:
+            point = normalize_rows(balanced.points[:1] * balance)
+            value = np.ldexp(form.value_and_gradient(point)[0][0], storage.exponent)
+            shown = np.array2string(point[0], precision=4, threshold=8)
+            raise ValueError(f"metric is not positive definite: its form is {value:.3g} at {shown}")
+        return cls(storage, lowest, balance, largest / float(balanced.values[0]))
+
+    @property
+    def exponent(self) -> int:
+        return self.storage.exponent
 
 
 Metric = MatrixMetric | TensorMetric | None
@@ -73,7 +96,8 @@ def read_metric(storage: SymmetricStorage, kind: str, metric: Any) -> Metric:
             raise ValueError("H-eigenvalues need a tensor of order 2 or more, got order 1")
         diagonal = np.repeat(np.arange(dim)[:, None], order, axis=1)
         powers = SparseSymmetric(diagonal, np.ones(dim), storage.shape)
-        return TensorMetric(powers, None) if order > 2 else None
+        powers.exponent = 0
+        return TensorMetric(powers, None, np.ones(dim)) if order > 2 else None
     if metric is None:
         return None
     other = real_symmetric("metric", metric)
@@ -82,36 +106,17 @@ def read_metric(storage: SymmetricStorage, kind: str, metric: Any) -> Metric:
             f"metric must have shape {(dim, dim)} or {storage.shape}, got {other.shape}"
         )
     if other.order == 2:
-        return MatrixMetric.of(other.dense())
+        return MatrixMetric.of(other, order)
     if order % 2:
         raise ValueError("metric is not positive definite: no tensor of odd order is; use a matrix")
-    lowest = Search(Problem(other.form), read_options()).run()
-    if lowest.values[0] <= SINGULAR:
-        value = np.ldexp(lowest.values[0], other.exponent)
-        point = np.array2string(lowest.points[0], precision=4, threshold=8)
-        raise ValueError(f"metric is not positive definite: its form is {value:.3g} at {point}")
-    return TensorMetric(other, lowest)
-
-
-def as_matrix_metric(metric: TensorMetric) -> MatrixMetric | None:
-    """The matrix D, if the tensor is (x'Dx)^(m/2) to rounding."""
-    form, order, dim = metric.storage.form, metric.storage.order, metric.storage.dim
-    values, gradients = form.value_and_gradient(np.eye(dim))
-    matrix = gradients * values[:, None] ** (2 / order - 1) / order
-    points = normalize_rows(np.random.default_rng(0).standard_normal((200, dim)))
-    wanted = form.value_and_gradient(points)[0]
-    errors = row_dots(points @ matrix, points) ** (order // 2) - wanted
-    if np.abs(errors).max() > 1e-14 * wanted.max():
-        return None
-    whole, part = divmod(2 * metric.storage.exponent, order)
-    return MatrixMetric.of((matrix + matrix.T) / 2 * 2 ** (part / order), whole)
+    return TensorMetric.of(other)
 
 
 def value_exponent(storage: Storage, metric: Metric) -> int:
     """An eigenvalue of the scaled tensor and metric is the true one over 2 to this power."""
     if isinstance(metric, MatrixMetric):
-        return storage.exponent - storage.order * metric.half_exponent
-    return storage.exponent - (metric.storage.exponent if metric else 0)
+        return storage.exponent - storage.order * metric.exponent // 2
+    return storage.exponent - (metric.exponent if metric else 0)
 
 
 def both_sides(storage: Storage, metric: Metric, points: Array) -> tuple[Array, Array]:

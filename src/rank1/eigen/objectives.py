@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from sphmaj.core.numerics import Array, Operator, row_dots
-from sphmaj.core.solving import BaseObjective, Wrapper
+from sphmaj.core.solving import BaseObjective, Geometry, Traits, Wrapper
 
 
 class LinearChange(Wrapper):
@@ -32,6 +32,35 @@ class LinearChange(Wrapper):
         starts = self.inner.random_starts(count, rng)
         starts[1::2] = self.outward(starts[1::2])
         return starts
+
+
+class QuadraticPower(BaseObjective):
+    """(x'Dx)^(m/2)."""
+
+    def __init__(self, matrix: Array, order: int) -> None:
+        self.matrix, self.order = matrix, order
+        self.geometry = Geometry([len(matrix)], [2])
+        self.traits = Traits(work=matrix.size / 20)
+
+    def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
+        images = points @ self.matrix
+        squares = row_dots(images, points)
+        values = squares ** (self.order / 2)
+        return values, (self.order * values / squares)[:, None] * images
+
+    def hessian_operator(self, points: Array) -> Operator:
+        images = points @ self.matrix
+        squares = row_dots(images, points)[:, None]
+
+        def multiply(block: Array) -> Array:
+            along = (self.order - 2) * row_dots(images, block)[:, None] / squares
+            return (
+                self.order
+                * squares ** (self.order / 2 - 1)
+                * (block @ self.matrix + along * images)
+            )
+
+        return multiply
 
 
 class Ratio(Wrapper):

@@ -12,7 +12,7 @@ import numpy as np
 from rank1.certificates.collatz_wielandt import CollatzWielandt, SpectralRadius
 from rank1.eigen.result import Eigenpair
 from rank1.tensors.storage import SymmetricStorage
-from sphmaj.core.calls import Status, stop_reason, warn_unless_converged
+from sphmaj.core.calls import Status, Units, stop_reason, warn_unless_converged
 from sphmaj.core.checking import Witness, issue
 from sphmaj.core.numerics import Array, Operator, normalize_rows
 from sphmaj.core.solving import (
@@ -140,17 +140,18 @@ def perron_pair(storage: SymmetricStorage, certify: bool) -> Eigenpair:
     error = float(np.linalg.norm(left - value * vectors ** (order - 1)))
     converged = bool(error <= TOLERANCE * np.linalg.norm(left))
     status: Status = stop_reason() or ("converged" if converged else "max_iterations")
-    statement, certificate = SpectralRadius(storage), None
-    warn_unless_converged(status, statement.units.size(error))
-    if certify:
-        subject, evidence = statement.subject(), CollatzWielandt(x[0])
-        measure = statement.measure(subject, vectors)
-        certificate = issue(Witness(statement, evidence, vectors), measure, evidence.bound(subject))
+    size, certificate = Units(exponent=storage.exponent).size, None
+    warn_unless_converged(status, size(error))
+    if given := storage.given() if certify else None:
+        statement, evidence = SpectralRadius(given), CollatzWielandt(x[0])
+        measure, bound = statement.measure(given, vectors), evidence.bound(given)
+        if np.isfinite(bound + measure.error):
+            certificate = issue(Witness(statement, evidence, vectors), measure, bound)
     return Eigenpair(
-        value=statement.units.size(value),
+        value=size(value),
         vector=vectors[0],
         vectors=(vectors[0],),
-        residual=statement.units.size(error),
+        residual=size(error),
         status=status,
         converged=converged,
         iterations=iterations,

@@ -1,5 +1,6 @@
 """The search for an extreme eigenvalue, and its proof, for each kind of metric."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ from rank1.certificates.pencil import through_pencil
 from rank1.certificates.statements import FormExtreme, QuotientExtreme
 from rank1.certificates.whitened import through_whitening
 from rank1.eigen.metric import MatrixMetric, Metric, TensorMetric
-from rank1.eigen.objectives import LinearChange, Ratio
+from rank1.eigen.objectives import LinearChange, QuadraticPower, Ratio
 from rank1.proofs import methods_for
 from rank1.tensors.packed import Packed
 from rank1.tensors.storage import MATRIX_STARTS, MAX_DIRECT_SIZE, Storage
@@ -17,19 +18,31 @@ from sphmaj.core.calls import Options
 from sphmaj.core.checking import Bound, Target
 from sphmaj.core.numerics import Array, normalize_rows
 from sphmaj.core.proving import best_bound, effort_for, levels, prove
-from sphmaj.core.solving import Problem, Search
+from sphmaj.core.solving import Minima, Problem, Search
+
+_ILL_CONDITIONED = 1e3  # between a metric's values on the sphere
 
 
 class EigenSearch(Search):
-    """With a matrix as the metric, it searches in whitened coordinates."""
+    """With a metric, it searches in coordinates in which that is well scaled.
+
+    There the eigenvalues that the metric makes large are in full view, but small ones may lie in
+    narrow valleys beside them. So a ``plain`` search, in the given coordinates, follows.
+    """
 
     def __init__(self, storage: Storage, metric: Metric, sign: int, options: Options) -> None:
         self.storage, self.metric, self.sign = storage, metric, sign
-        objective = storage.form
+        objective, self.plain = storage.form, None
         if isinstance(metric, MatrixMetric):
             objective = LinearChange(objective, metric.whitening)
+            if metric.conditioning > _ILL_CONDITIONED:
+                ratio = Ratio(storage.form, QuadraticPower(metric.matrix, storage.order))
+                self.plain = Search(Problem(ratio, sign), options)
         elif metric:
             objective = Ratio(objective, metric.storage.form)
+            if metric.balance.max() > 1:
+                self.plain = Search(Problem(objective, sign), options)
+                objective = LinearChange(objective, np.diag(metric.balance))
         super().__init__(Problem(objective, sign), options)
 
     def to_user(self, points: Array) -> Array:
@@ -38,12 +51,26 @@ class EigenSearch(Search):
 
     def from_user(self, points: Array) -> Array:
         change = self.problem.objective
-        return change.outward(points) if isinstance(change, LinearChange) else points
+        return (
+            normalize_rows(change.outward(points)) if isinstance(change, LinearChange) else points
+        )
+
+    def _also(self, minima: Minima) -> Minima:
+        return self.adopt(minima._replace(points=self.from_user(minima.points)))
+
+    def challenge(self, points: Array) -> Minima:
+        best = super().challenge(points)
+        return self._also(self.plain.challenge(points)) if self.plain else best
 
     def start(self) -> None:
-        storage = self.storage
-        if storage.order > 2 or self.options.starts is not None:
-            self.run(None, self.options.starts)
+        storage, starts = self.storage, self.options.starts
+        if self.plain and starts != 1:
+            first = self.run(None, starts and starts - starts // 2)
+            second = self.plain.run(None, starts and starts // 2)
+            total = first.report.starts + second.report.starts
+            self._best = self._also(second)._replace(report=replace(self.best.report, starts=total))
+        elif storage.order > 2 or starts is not None:
+            self.run(None, starts)
         elif isinstance(storage, Packed) and storage.order == 2 and storage.dim <= MAX_DIRECT_SIZE:
             matrix = self.problem.hessian(np.zeros((1, storage.dim)))[0]
             self.run(np.linalg.eigh(matrix)[1].T[:1], 1)
@@ -51,12 +78,16 @@ class EigenSearch(Search):
             self.run(None, MATRIX_STARTS)
 
     def certificate(self) -> Certificate | None:
-        metric, plan = self.metric, partial(methods_for, certify=self.options.certify)
+        metric, certify = self.metric, self.options.certify
+        given, plan = self.storage.for_proof(certify), partial(methods_for, certify=certify)
+        if given is None or (metric and metric.storage.source is None):
+            return None
         if metric is None:
-            plain = FormExtreme(self.storage, self.sign)
+            plain = FormExtreme(given, self.sign)
             return prove(plain, forms := plain.subject(), plan(forms), self)
         is_power_sum = isinstance(metric, TensorMetric) and metric.lowest is None
-        statement = QuotientExtreme(self.storage, metric.storage, self.sign, is_power_sum)
+        bottom = None if is_power_sum else metric.storage.given(metric.exponent)
+        statement = QuotientExtreme(given, bottom, self.sign)
         quotient = statement.subject()
         if isinstance(metric, MatrixMetric):
             methods = through_whitening(quotient, metric.whitening, plan)
@@ -65,7 +96,9 @@ class EigenSearch(Search):
         def metric_bound() -> Bound | None:
             assert metric.lowest is not None
             points, (value, *_), _, signs, *_ = metric.lowest
-            return best_bound(plan(quotient.bottom), lambda: Target(value, value, points, signs))
+            return best_bound(
+                plan(quotient.bottom), lambda: Target(value, abs(value), points, signs)
+            )
 
-        relaxations = partial(levels, effort=effort_for(self.options.certify))
+        relaxations = partial(levels, effort=effort_for(certify))
         return prove(statement, quotient, through_pencil(quotient, relaxations, metric_bound), self)

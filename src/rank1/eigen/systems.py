@@ -10,8 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sphmaj.core.numerics import Array, integer_power, normalize_rows, row_dots
+from sphmaj.core.checking import packed_norm
+from sphmaj.core.numerics import TINY, Array, integer_power, normalize_rows, row_dots, row_norms
 from sphmaj.core.solving import DenseForm
+
+_RAYLEIGH = 1e-3  # the least cosine between x and Q(x) at which their quotient is trusted
 
 
 class Sides(NamedTuple):
@@ -25,9 +28,8 @@ class Sides(NamedTuple):
     def values(self) -> Array:
         """The λ that fits best."""
         conjugate = self.right.conj()
-        return row_dots(conjugate, self.left) / np.maximum(
-            row_dots(conjugate, self.right).real, 1e-300
-        )
+        square = np.maximum(row_dots(conjugate, self.right).real, TINY)
+        return row_dots(conjugate, self.left) / square
 
     def linearized(self, points: Array) -> tuple[Array, Array, Array]:
         """λ, P - λQ, and the Jacobian by (x, λ) with a last row that holds x's length."""
@@ -37,6 +39,16 @@ class Sides(NamedTuple):
         jacobians[:, :dim, :dim] = self.left_jacobian - values[:, None, None] * self.right_jacobian
         jacobians[:, :dim, dim], jacobians[:, dim, :dim] = -self.right, points.conj()
         return values, self.left - values[:, None] * self.right, jacobians
+
+
+def eigenvalues(left: Array, right: Array, points: Array) -> tuple[Array, Array]:
+    """The Rayleigh quotient, which is exact to second order; and where that could be taken.
+
+    Where its denominator vanishes, the value is the one that fits best.
+    """
+    rayleigh = np.abs(row_dots(right, points)) > _RAYLEIGH * row_norms(right) * row_norms(points)
+    tests = np.where(rayleigh[:, None], points, right.conj())
+    return row_dots(left, tests) / row_dots(right, tests), rayleigh
 
 
 def path_count(order: int, dim: int, has_metric: bool) -> float:
@@ -67,6 +79,21 @@ class System:
     def __init__(self, form: DenseForm, metric: DenseForm | None, tilt: complex = 0.0) -> None:
         self.form, self.metric, self.tilt = form, metric, tilt
         self.order, self.dim = form.order, form.dim
+
+    @classmethod
+    def of(cls, packed: Array, metric: Array | None, order: int, dim: int) -> "System":
+        def normalized(entries: Array) -> DenseForm:
+            entries = entries / (np.abs(entries).max() or 1)
+            norm = packed_norm(entries, (order,), [dim]) or 1
+            return DenseForm(entries * (np.sqrt(dim) / norm), order, dim)
+
+        return cls(normalized(packed), None if metric is None else normalized(metric))
+
+    def denominators(self, points: Array) -> Array:
+        """What vanishes at a unit root that has no eigenvalue: x'x, or B x^(m-1)."""
+        if self.metric is None:
+            return np.abs(row_dots(points, points))
+        return row_norms(_image(self.metric, points)[0])
 
     def tilted(self, rng: np.random.Generator) -> "System":
         """With B + tilt·T on the right the vectors are the same, and no λ is infinite."""

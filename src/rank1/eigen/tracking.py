@@ -11,9 +11,13 @@ from rank1.eigen.systems import Homotopy
 from sphmaj.core.calls import stop_reason
 from sphmaj.core.numerics import Array, normalize_rows, row_dots, row_norms
 
-_CONTRACTION, _PREDICTION_ERROR = 0.03, 0.02  # what a step aims at, before `care` divides them
+_CONTRACTION, _PREDICTION_ERROR = 0.03, 0.02  # what a step aims at, before `caution` divides them
 _ARRIVED = 1e-13  # a path to a singular root ends here
 _MAX_STEPS = 1500
+_FIRST_STEP, _LEAST_STEP = 0.02, 1e-9  # the latter against the remaining distance
+_APPROACH = 0.8  # of the remaining distance
+_CONVERGED = 1e-10  # a correction that is this small says nothing about contraction
+_MOST_STRAIN = 4  # at which a step is accepted; the error of a cubic grows with the fourth power
 
 
 def solve_each(matrices: Array, right: Array) -> Array:
@@ -33,10 +37,10 @@ def _correct(homotopy: Homotopy, points: Array, distances: Array) -> tuple[Array
     return solution[:, :-1, 0], solution[:, :-1, 1]
 
 
-def track(homotopy: Homotopy, starts: Array, care: float) -> tuple[Array, Array]:
+def track(homotopy: Homotopy, starts: Array, caution: float) -> tuple[Array, Array]:
     """The end of each path, and how far from the target it stopped."""
     count = len(starts)
-    points, distances, steps = starts.copy(), np.ones(count), np.full(count, 0.02 / care)
+    points, distances, steps = starts.copy(), np.ones(count), np.full(count, _FIRST_STEP / caution)
     tangents = _correct(homotopy, points, distances)[1]
     quadratic, cubic = np.zeros_like(points), np.zeros_like(points)
     active = np.arange(count)
@@ -46,7 +50,7 @@ def track(homotopy: Homotopy, starts: Array, care: float) -> tuple[Array, Array]
         old, slope, remaining = points[active], tangents[active], distances[active]
         step = np.minimum(steps[active], remaining)
         # After one failed try at the very end, approach it by fractions: it may be singular.
-        step = np.where((step < remaining) & (step > 0.8 * remaining), 0.8 * remaining, step)
+        step = np.where(step < remaining, np.minimum(step, _APPROACH * remaining), step)
         h, target = step[:, None], remaining - step
         with np.errstate(all="ignore"):  # a wild prediction is simply rejected
             new = normalize_rows(old + h * (slope + h * (quadratic[active] + h * cubic[active])))
@@ -55,9 +59,9 @@ def track(homotopy: Homotopy, starts: Array, care: float) -> tuple[Array, Array]
             second, new_slope = _correct(homotopy, new, target)
             new = normalize_rows(new + second)
             error, left_over = row_norms(first), row_norms(second)
-            contraction = np.where(left_over < 1e-10, 0, left_over / error)
-            strain = care * np.maximum(contraction / _CONTRACTION, error / _PREDICTION_ERROR)
-            good = strain < 4
+            contraction = np.where(left_over < _CONVERGED, 0, left_over / error)
+            strain = caution * np.maximum(contraction / _CONTRACTION, error / _PREDICTION_ERROR)
+            good = strain < _MOST_STRAIN
             factors = np.clip(np.nan_to_num(strain, nan=1e9) ** -0.25, 0.25, 2)
         steps[active] = step * np.where(good, factors, np.minimum(factors, 0.5))
 
@@ -76,5 +80,5 @@ def track(homotopy: Homotopy, starts: Array, care: float) -> tuple[Array, Array]
         stale = active[~good & (factors <= 0.25)]
         quadratic[stale] = cubic[stale] = 0
         left = distances[active]
-        active = active[(left > _ARRIVED) & (steps[active] > 1e-9 * left)]
+        active = active[(left > _ARRIVED) & (steps[active] > _LEAST_STEP * left)]
     return points, distances

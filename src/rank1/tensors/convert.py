@@ -1,30 +1,38 @@
 """From whatever a user passes as a tensor to one of the storages."""
 
+import copy
 import math
 import sys
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from rank1.certificates.sources import FullArray, Network, Source
 from rank1.tensors.dense import Dense
 from rank1.tensors.factored import Factored
-from rank1.tensors.packed import pack_if_symmetric
+from rank1.tensors.packed import Packed, pack_if_symmetric
 from rank1.tensors.polyadic import Polyadic
 from rank1.tensors.sparse import SparseGeneral, SparseSymmetric, SparseTensor, summed_entries
 from rank1.tensors.storage import Storage, SymmetricStorage
 from rank1.tensors.symmetric import SymmetricTensor, tensor_array
 from sphmaj import Polynomial
 from sphmaj.core.calls import (
+    ConvergenceWarning,
     as_double,
     check_choice,
     check_finite,
     check_size,
     finite_array,
     is_sparse,
+    symmetry_tolerance,
+    warn,
 )
-from sphmaj.core.numerics import Array
+from sphmaj.core.numerics import Array, shift_exponent
 
 _MAX_FORMED = 4e6  # a smaller CP tensor is formed, which shows its symmetry and allows a proof
+_MAX_EXACT_WORK = 3e5  # products of fractions: about a second
+_NETWORKS = ("TuckerTensor", "TTTensor", "TRTensor")
 
 
 def is_cp_tensor(value: object) -> bool:
@@ -61,21 +69,22 @@ def as_storage(name: str, tensor: Any, symmetric: bool | None = None) -> Storage
     check_choice("symmetric", symmetric, (None, True, False))
     if isinstance(tensor, Polynomial):
         raise TypeError(f"{name} is a Polynomial; convert it with SymmetricTensor.from_polynomial")
-    storage: Storage | None = None
     if is_sparse(tensor):
         tensor = from_scipy_sparse(tensor)
+    storage: Storage
     if isinstance(tensor, SymmetricTensor | SparseTensor):
-        storage = tensor._storage
+        storage = _without_cancellation(name, tensor._storage, symmetric)
     elif is_cp_tensor(tensor):
-        storage = cp_storage(name, *tensor)
+        storage = _without_cancellation(name, cp_storage(name, *tensor), symmetric)
         if isinstance(storage, Polyadic) and math.prod(storage.shape) <= _MAX_FORMED:
-            tensor, storage = storage.dense(), None
-    elif hasattr(tensor, "to_tensor"):  # TensorLy's Tucker and tensor-train formats
+            storage = _made_from(storage.source, _from_array(name, storage.dense(), symmetric))
+    elif hasattr(tensor, "to_tensor"):
         check_size(name, math.prod(map(float, tensor.shape)))
-        tensor = tensor.to_tensor()
-    if storage is None:
+        storage = _from_array(name, tensor.to_tensor(), symmetric)
+        storage = _made_from(_network(name, tensor), storage)
+    else:
         storage = _from_array(name, tensor, symmetric)
-    elif isinstance(storage, SparseGeneral) and (symmetric is not False or storage.order == 1):
+    if isinstance(storage, SparseGeneral) and (symmetric is not False or storage.order == 1):
         storage = storage.if_symmetric() or storage
     elif symmetric is False and storage.order > 1:
         storage = general(storage)
@@ -90,17 +99,55 @@ def as_storage(name: str, tensor: Any, symmetric: bool | None = None) -> Storage
 
 def general(storage: Storage) -> Storage:
     """The same tensor, with a vector for each mode."""
-    if isinstance(storage, SparseSymmetric):
-        return storage.expanded()
-    return Dense(storage.dense()) if isinstance(storage, SymmetricStorage) else storage
+    if not isinstance(storage, SymmetricStorage):
+        return storage
+    whole = storage.expanded() if isinstance(storage, SparseSymmetric) else Dense(storage.dense())
+    return _made_from(storage.source, whole)
+
+
+def _made_from(source: Source | None, storage: Storage) -> Storage:
+    storage.source = source
+    return storage
+
+
+def _network(name: str, tensor: Any) -> Network | None:
+    """TensorLy's Tucker, train and ring formats. Of any other, the entries' errors are unknown."""
+    kind = type(tensor).__name__
+    if not type(tensor).__module__.startswith("tensorly.") or kind not in _NETWORKS:
+        return None
+    parts = [tensor.core, *tensor.factors] if kind == "TuckerTensor" else tensor.factors
+    cores = [finite_array(name, part, allow_complex=True).copy() for part in parts]
+    return Network("tucker" if kind == "TuckerTensor" else "ring", cores)
+
+
+def _without_cancellation(name: str, storage: Storage, symmetric: bool | None) -> Storage:
+    """Where far larger terms cancel, the entries are formed exactly if that is cheap."""
+    source = storage.source
+    if not (isinstance(storage, Factored | Polyadic) and source and storage.terms_cancel):
+        return storage
+    if storage.is_complex or source.count * source.summands * storage.order > _MAX_EXACT_WORK:
+        message = f"the terms of {name} nearly cancel, so the result may be mostly their rounding"
+        warn(message + "; remove the terms that cancel", ConvergenceWarning)
+        return _made_from(None, copy.copy(storage))
+    exact = source.exact(-storage.exponent, Fraction).astype(float)
+    with np.errstate(over="ignore"):
+        entries = finite_array(name, shift_exponent(exact, storage.exponent))
+    if source.is_packed:
+        return _made_from(None, Packed(entries, storage.order, storage.shape[0]))
+    return _made_from(None, _from_array(name, entries, symmetric))
 
 
 def _from_array(name: str, tensor: Any, symmetric: bool | None) -> Storage:
     array = tensor_array(name, tensor)
     if len(set(array.shape)) == 1 and (symmetric is not False or array.ndim == 1):
-        packed = pack_if_symmetric(name, array)
+        # Half precision is so coarse that a general tensor would pass for a symmetric one.
+        tolerance = symmetry_tolerance(array.dtype)
+        tolerance = tolerance if symmetric else min(tolerance, symmetry_tolerance(np.dtype("f4")))
+        packed, is_exact = pack_if_symmetric(name, array, tolerance)
         if packed is not None:
-            return packed
+            fits_doubles = array.dtype in (float, complex) or array.dtype.itemsize < 8
+            fits_doubles |= array.dtype.kind in "iu" and np.abs(packed.values).max() < 2**53
+            return packed if is_exact and fits_doubles else _made_from(FullArray(array), packed)
     check_finite(name, array)
     return Dense(array)
 

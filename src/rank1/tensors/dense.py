@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rank1.certificates.sources import FullArray
 from rank1.tensors.multilinear import MultilinearForm, balanced_cut
 from rank1.tensors.storage import Model, Storage
 from sphmaj.core.calls import as_double
@@ -30,6 +31,7 @@ class Dense(Storage):
 
     def __init__(self, array: Array) -> None:
         self.array, self.shape = array, array.shape
+        self.source = FullArray(array)
         self.is_complex = np.iscomplexobj(array)
         exponent = binary_exponent(array)
         self.exponent = exponent if abs(exponent) > _MODERATE_EXPONENT else 0
@@ -49,9 +51,6 @@ class Dense(Storage):
 
     def dense(self) -> Array:
         return as_double(self.array)
-
-    def scaled_packed(self) -> Array:
-        return self.scaled
 
     def exact_distance(self, model: Model) -> float:
         first, *others = model.factors

@@ -10,13 +10,15 @@ from typing import Self
 
 import numpy as np
 
+from rank1.certificates.power_sums import PowerSums
+from rank1.rows import Rows
 from rank1.tensors.packed import packed_sum
-from rank1.tensors.samples import Rows
 from rank1.tensors.storage import (
     CANCELLATION,
     EXACT_ENTRIES,
     Model,
     SymmetricStorage,
+    common_scale,
     span_coordinates,
 )
 from sphmaj.core.calls import check_size
@@ -99,9 +101,7 @@ class FactoredForm(BaseObjective):
     def __init__(self, rows: Rows, order: int, less_gaussian: bool = False) -> None:
         self.rows, self.order, self.less_gaussian = rows, order, less_gaussian
         self.geometry = Geometry([rows.dim], [order])
-        heaviest = 0.0  # a mean of samples has no terms of opposite weight
-        if len(rows.weights) > 1:
-            heaviest = max(size for size, _ in rows.total(_heaviest, order)[0])
+        heaviest = max(size for size, _ in rows.total(_heaviest, order)[0])
         work = rows.count * (rows.dim / 40 + 3.0) * (1 + less_gaussian / 2)
         self.traits = Traits(work=work, least_scale=CANCELLATION * float(heaviest))
 
@@ -143,11 +143,13 @@ class FactoredForm(BaseObjective):
 
 
 class Factored(SymmetricStorage):
-    def __init__(
-        self, rows: Rows, order: int, exponent: int = 0, less_gaussian: bool = False
-    ) -> None:
-        self.rows, self.shape, self.less_gaussian = rows, (rows.dim,) * order, less_gaussian
-        self.exponent = exponent + order * rows.exponent
+    source: PowerSums
+
+    def __init__(self, source: PowerSums) -> None:
+        self.source, self.shape = source, source.shape
+        self.rows = rows = source.rows.centred() if source.is_cumulant else source.rows
+        self.less_gaussian = source.is_cumulant and source.order == 4
+        self.exponent = source.exponent + source.order * rows.exponent
         self.is_complex = rows.is_complex or np.iscomplexobj(rows.weights)
 
     @classmethod
@@ -155,11 +157,9 @@ class Factored(SymmetricStorage):
         """Each row is scaled on its own, so a huge weight may go with a tiny factor."""
         shifts = np.frexp(np.abs(rows).max(axis=1))[1]
         weights = np.where(rows.any(axis=1), weights, 0)
-        sizes = (np.frexp(np.abs(weights))[1] + order * shifts)[weights != 0]
-        exponent = int(sizes.max()) if len(sizes) else 0
-        weights = shift_exponent(weights, order * shifts - exponent)
-        scaled = Rows("factors", shift_exponent(rows, -shifts[:, None]), weights, centred=False)
-        return cls(scaled, order, exponent)
+        weights, exponent = common_scale(weights, order * shifts)
+        scaled = Rows("factors", shift_exponent(rows, -shifts[:, None]), weights)
+        return cls(PowerSums(scaled, order, exponent))
 
     @cached_property
     def form(self) -> FactoredForm:
@@ -168,10 +168,6 @@ class Factored(SymmetricStorage):
     @property
     def packing_work(self) -> float:
         return self.count * self.rows.count
-
-    @property
-    def summands(self) -> float:
-        return self.rows.count + self.order * self.dim
 
     @property
     def _pairing_work(self) -> float:
@@ -200,7 +196,7 @@ class Factored(SymmetricStorage):
 
     @property
     def is_nonnegative(self) -> bool:
-        if self.is_complex or self.less_gaussian:
+        if self.is_complex or self.source.is_cumulant:
             return False
         return self.rows.is_nonnegative and bool(self.rows.weights.min() >= 0)
 

@@ -5,16 +5,15 @@ The tensor itself need not be symmetric there. An elasticity tensor is not, in i
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rank1.certificates.grouping import Groups, grouped_entries
+from rank1.certificates.given import Groups
 from rank1.tensors.convert import as_storage, general
 from rank1.tensors.storage import Model, Storage, SymmetricStorage
 from sphmaj.core.calls import whole_number
-from sphmaj.core.checking import Forms
 from sphmaj.core.numerics import Array
 from sphmaj.core.solving import BaseObjective, Geometry, Wrapper
 
@@ -77,21 +76,12 @@ class SharedVectors(Wrapper):
 
 class Grouped(Storage):
     def __init__(self, whole: Storage, groups: Groups) -> None:
-        self.whole, self.groups = whole, groups
+        self.whole, self._groups, self.source = whole, groups, whole.source
         self.shape, self.exponent, self.is_complex = whole.shape, whole.exponent, whole.is_complex
-        owners = {mode: place for place, group in enumerate(groups) for mode in group}
-        self.owners = [owners[mode] for mode in range(self.order)]
 
     @property
-    def sizes(self) -> tuple[int, ...]:
-        return tuple(self.shape[group[0]] for group in self.groups)
-
-    @property
-    def powers(self) -> tuple[int, ...]:
-        return tuple(map(len, self.groups))
-
-    def by_mode(self, vectors: Sequence[Array]) -> tuple[Array, ...]:
-        return tuple(vectors[owner] for owner in self.owners)
+    def groups(self) -> Groups:
+        return self._groups
 
     @cached_property
     def form(self) -> SharedVectors:
@@ -110,7 +100,3 @@ class Grouped(Storage):
 
     def exact_distance(self, model: Model) -> float | None:
         return self.whole.exact_distance(Model(model.weights, self.by_mode(model.factors)))
-
-    def forms(self) -> Forms:
-        entries = cache(lambda: grouped_entries(self.whole.scaled_packed(), self.groups))
-        return Forms(self.sizes, [self.powers], entries)

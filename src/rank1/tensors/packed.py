@@ -4,13 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
+from rank1.certificates.sources import PackedArray
 from rank1.tensors.storage import Model, SymmetricStorage
-from sphmaj.core.calls import as_double, check_finite, symmetry_tolerance
+from sphmaj.core.calls import as_double, check_finite
 from sphmaj.core.checking import packed_norm
 from sphmaj.core.numerics import (
     Array,
     binary_exponent,
     chunks,
+    largest_magnitude,
     monomials,
     read_only,
     shift_exponent,
@@ -23,6 +25,7 @@ class Packed(SymmetricStorage):
 
     def __init__(self, values: Array, order: int, dim: int) -> None:
         self.values, self.shape = read_only(values), (dim,) * order
+        self.source = PackedArray(values, order, dim)
         self.exponent = binary_exponent(values)
         self.is_complex = np.iscomplexobj(values)
 
@@ -59,47 +62,55 @@ def packed_sum(weights: Array, rows: Array, order: int) -> Array:
     return total
 
 
-def pack_if_symmetric(name: str, array: Array) -> Packed | None:
-    """Pack a cubical array, or return None if it is not symmetric up to rounding.
+def pack_if_symmetric(name: str, array: Array, tolerance: float) -> tuple[Packed | None, bool]:
+    """The symmetric part of a cubical array if that is all of it, up to the relative ``tolerance``.
 
-    One slice is read at a time, so no second copy of the array is made. Exchanging the first two
-    indices and rotating the last m - 1 generate all permutations, so only those are compared.
+    Also returns whether it is so exactly. One slice is read at a time, so no second copy of the
+    array is made. Exchanging the first two indices and rotating the last m - 1 generate all
+    permutations, so only those are compared.
     """
     order, dim = array.ndim, len(array)
     source = array.T if array.flags.f_contiguous else array
+    values = _sorted_entries(source)
+    largest, asymmetry = float(np.abs(values).max()), 0.0
+
+    def distance(left: Array, right: Array) -> float:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return largest_magnitude(np.subtract(left, right, dtype=values.dtype))
+
+    for first, face in enumerate(source if order > 1 else ()):
+        asymmetry = np.maximum(asymmetry, distance(face[first:], source[first:, first]))
+        if order > 2:
+            rotated = face.reshape(dim, -1).T
+            asymmetry = np.maximum(asymmetry, distance(face.reshape(-1, dim), rotated))
+        if not asymmetry <= tolerance * largest:
+            break
+    if not (asymmetry <= tolerance * largest < np.inf):
+        check_finite(name, array)
+        return None, False
+    return (
+        (symmetric_part(name, source), False) if asymmetry else (Packed(values, order, dim), True)
+    )
+
+
+def _sorted_entries(array: Array) -> Array:
+    order, dim = array.ndim, len(array)
+    if order == 1:
+        return as_double(array.copy())
     positions = monomials.dense_positions(order - 1, dim)
     tails = [positions[-monomials.count(order - 1, dim - first) :] for first in range(dim)]
-    values = as_double(
-        source.copy() if order == 1 else np.concatenate(list(map(np.take, source, tails)))
-    )
-    largest = float(np.abs(values).max())
-    tolerance = symmetry_tolerance(array.dtype) * largest
-
-    def differ(left: Array, right: Array) -> bool:
-        with np.errstate(invalid="ignore", over="ignore"):
-            difference = np.subtract(left, right, dtype=values.dtype)
-        return not np.abs(difference, out=difference).real.max() <= tolerance
-
-    symmetric = bool(np.isfinite(largest))
-    for first in range(dim if order > 1 and symmetric else 0):
-        face = source[first]
-        if differ(face[first:], source[first:, first]) or (
-            order > 2 and differ(face.reshape(-1, dim), face.reshape(dim, -1).T)
-        ):
-            symmetric = False
-            break
-    if not symmetric:
-        check_finite(name, array)
-    return Packed(values, order, dim) if symmetric else None
+    return as_double(np.concatenate(list(map(np.take, array, tails))))
 
 
 def symmetric_part(name: str, array: Array) -> Packed:
+    """As one entry plus the mean difference from it, which rounds just once if those are small."""
     order, dim = array.ndim, len(array)
     exponent = binary_exponent(check_finite(name, array))
     ranks, places = monomials.dense_ranks(order - 1, dim), monomials.product_table(order, dim)
-    total = np.zeros(monomials.count(order, dim), as_double(array.flat[:1]).dtype)
+    values = shift_exponent(_sorted_entries(array), -exponent)
+    differences = np.zeros_like(values)
     for first in range(dim):
-        face = shift_exponent(as_double(np.ravel(array[first])), -exponent)
-        np.add.at(total, places[first][ranks], face)
-    means = total / monomials.multiplicities(order, dim)
-    return Packed(shift_exponent(means, exponent), order, dim)
+        own, face = places[first][ranks], as_double(np.ravel(array[first]))
+        np.add.at(differences, own, shift_exponent(face, -exponent) - values[own])
+    values += differences / monomials.multiplicities(order, dim)
+    return Packed(shift_exponent(values, exponent), order, dim)

@@ -6,16 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from rank1.certificates.sources import Network
 from rank1.tensors.dense import outer_sum
-from rank1.tensors.storage import CANCELLATION, EXACT_ENTRIES, Model, Storage, span_coordinates
-from sphmaj.core.numerics import (
-    Array,
-    binary_exponent,
-    integer_power,
-    normalize_rows,
-    row_norms,
-    shift_exponent,
+from rank1.tensors.storage import (
+    CANCELLATION,
+    EXACT_ENTRIES,
+    Model,
+    Storage,
+    common_scale,
+    span_coordinates,
 )
+from sphmaj.core.numerics import Array, integer_power, normalize_rows, row_norms, shift_exponent
 from sphmaj.core.solving import BaseObjective, Geometry, Traits
 
 _INFORMED = 16  # the heaviest terms
@@ -54,9 +55,13 @@ class PolyadicForm(BaseObjective):
 
 class Polyadic(Storage):
     def __init__(self, weights: Array, factors: Sequence[Array]) -> None:
-        shifts = [binary_exponent(part) for part in (weights, *factors)]
-        weights, *rows = map(shift_exponent, (weights, *factors), np.negative(shifts))
-        self.model, self.exponent = Model(weights, rows), sum(shifts)
+        """Each factor is scaled on its own, so a huge weight may go with a tiny one."""
+        shifts = [np.frexp(np.abs(block).max(axis=1))[1] for block in factors]
+        rows = [shift_exponent(f, -own[:, None]) for f, own in zip(factors, shifts, strict=True)]
+        weights = np.where(np.all([block.any(axis=1) for block in rows], axis=0), weights, 0)
+        weights, self.exponent = common_scale(weights, np.sum(shifts, axis=0))
+        self.model = Model(weights, rows)
+        self.source = Network("cp", [weights, *(block.T for block in rows)], self.exponent)
         self.shape = tuple(factor.shape[1] for factor in factors)
         self.is_complex = any(map(np.iscomplexobj, (weights, *rows)))
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from rank1.certificates.sources import Listed
 from rank1.tensors.dense import Dense
 from rank1.tensors.packed import Packed
 from rank1.tensors.storage import EXACT_ENTRIES, Model, Storage, SymmetricStorage, restricted
@@ -96,6 +97,7 @@ def summed_entries(indices: Array, values: Array) -> tuple[Array, Array]:
 class SparseSymmetric(SymmetricStorage):
     def __init__(self, tuples: Array, values: Array, shape: tuple[int, ...]) -> None:
         self.tuples, self.values, self.shape = tuples, values, shape
+        self.source = Listed(tuples, values, shape, is_packed=True)
         self.exponent = binary_exponent(values)
         self.is_complex = np.iscomplexobj(values)
 
@@ -107,10 +109,6 @@ class SparseSymmetric(SymmetricStorage):
     def norm(self) -> float:
         sizes = np.abs(shift_exponent(self.values, -self.exponent))
         return math.sqrt(monomials.orderings(self.tuples) @ sizes**2)
-
-    @property
-    def summands(self) -> float:
-        return len(self.values)
 
     @property
     def is_nonnegative(self) -> bool:
@@ -161,6 +159,7 @@ class SparseSymmetric(SymmetricStorage):
 class SparseGeneral(Storage):
     def __init__(self, indices: Array, values: Array, shape: tuple[int, ...]) -> None:
         self.indices, self.values, self.shape = indices, values, shape
+        self.source = Listed(indices, values, shape, is_packed=False)
         self.exponent = binary_exponent(values)
         self.is_complex = np.iscomplexobj(values)
 
@@ -189,7 +188,8 @@ class SparseGeneral(Storage):
         if math.prod(shape) > EXACT_ENTRIES:
             return None
         small = SparseGeneral(np.column_stack(columns), self.values, shape)
-        return Dense(small.scaled_packed()).exact_distance(Model(model.weights, factors))
+        scaled = Dense(shift_exponent(small.dense(), -self.exponent))
+        return scaled.exact_distance(Model(model.weights, factors))
 
     def if_symmetric(self) -> SparseSymmetric | None:
         """The same tensor in symmetric storage, if every entry comes with all its permutations."""
@@ -199,8 +199,13 @@ class SparseGeneral(Storage):
             tuples, values, shape = checked_entries(self.indices, self.values, self.shape[0], True)
         except ConflictError:
             return None
-        whole = monomials.orderings(tuples).sum() == len(self.values)
-        return SparseSymmetric(tuples, values, shape) if whole else None
+        if monomials.orderings(tuples).sum() != len(self.values):
+            return None
+        storage = SparseSymmetric(tuples, values, shape)
+        rows, begins = group_rows(np.sort(self.indices, axis=1))
+        if (self.values[rows] != np.repeat(values, np.diff(begins, append=len(rows)))).any():
+            storage.source = self.source  # they agree only to rounding
+        return storage
 
 
 class SparseTensor:

@@ -3,14 +3,23 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from rank1.certificates.given import Given, Groups
+from rank1.certificates.sources import Source
 from sphmaj.core.calls import Certify, check_size
 from sphmaj.core.checking import Entries, Forms
-from sphmaj.core.numerics import Array, Terms, integer_power, monomials, shift_exponent
+from sphmaj.core.numerics import (
+    Array,
+    Terms,
+    integer_power,
+    largest_magnitude,
+    monomials,
+    shift_exponent,
+)
 from sphmaj.core.solving import BaseObjective
 
 # A near-exact fit is measured entry by entry if the tensor, compressed, has at most this many.
@@ -18,6 +27,7 @@ EXACT_ENTRIES = 2e7
 _NEAR_EXACT = 1e-3  # a smaller squared error has lost too many digits to cancellation
 # Sparse and factored tensors are formed for a bound only if they are this small.
 _MAX_FORMED, _MAX_PACKING_WORK = 3e5, 1e9
+_MAX_SOURCE = 2e8  # entries of any tensor that a check forms
 CANCELLATION = 1e-6  # a sum of terms that is this small beside the largest is mostly rounding
 MAX_DIRECT_SIZE = 2000  # rows of a matrix that goes to LAPACK
 MATRIX_STARTS = 8  # every local optimum of a matrix is global, so a few will do
@@ -41,6 +51,8 @@ class Storage(ABC):
     shape: tuple[int, ...]
     exponent: int
     is_complex = False
+    # What the user gave, which a storage made from another takes over. None forfeits all claims.
+    source: Source | None = None
 
     @property
     def order(self) -> int:
@@ -49,15 +61,21 @@ class Storage(ABC):
     @property
     def sizes(self) -> tuple[int, ...]:
         """The lengths of the vectors that `form` takes, joined into one point."""
-        return self.shape
+        return tuple(self.shape[group[0]] for group in self.groups)
 
     @property
     def powers(self) -> tuple[int, ...]:
         """In how many modes each of those vectors stands."""
-        return (1,) * self.order
+        return tuple(map(len, self.groups))
+
+    @property
+    def owners(self) -> list[int]:
+        """For each mode, its group."""
+        places = {mode: place for place, group in enumerate(self.groups) for mode in group}
+        return [places[mode] for mode in range(self.order)]
 
     def by_mode(self, vectors: Sequence[Array]) -> tuple[Array, ...]:
-        return tuple(vectors) * (self.order // len(vectors))
+        return tuple(vectors[owner] for owner in self.owners)
 
     @property
     @abstractmethod
@@ -83,18 +101,35 @@ class Storage(ABC):
     def is_cheap_to_form(self) -> bool:
         return math.prod(self.shape) <= _MAX_FORMED
 
-    def may_form(self, certify: Certify) -> bool:
-        """For a bound. The entries of a difference of far larger terms are unreliable."""
-        floor = self.form.traits.least_scale
-        wanted = certify is True or (certify and self.is_cheap_to_form)
-        return bool(wanted) and not (floor and self.norm < floor)
+    @cached_property
+    def terms_cancel(self) -> bool:
+        """Whether the tensor is a difference of terms so large that it is mostly their rounding."""
+        form = self.form
+        if not form.traits.least_scale:
+            return False
+        probes = np.vstack(
+            [form.informed_starts(), form.geometry.random(4, np.random.default_rng(0))]
+        )
+        return largest_magnitude(form.value_and_gradient(probes)[1]) < form.traits.least_scale
 
-    def scaled_packed(self) -> Array:
-        """The entries, with an axis for each of `sizes`."""
-        return shift_exponent(self.dense(), -self.exponent)
+    @property
+    def groups(self) -> Groups:
+        """The modes that share each vector."""
+        return [(mode,) for mode in range(self.order)]
 
-    def forms(self) -> Forms:
-        return Forms(self.sizes, [self.powers], cache(lambda: Entries([self.scaled_packed()])))
+    def given(self, exponent: int | None = None) -> Given | None:
+        exponent = self.exponent if exponent is None else exponent
+        return Given(self.source.snapshot(), exponent, self.groups) if self.source else None
+
+    def for_proof(self, certify: Certify) -> Given | None:
+        """The tensor to make claims about, if its entries are to be formed for that."""
+        if not (certify is True or (certify and self.is_cheap_to_form)):
+            return None
+        return self.given() if self.source and self.source.count <= _MAX_SOURCE else None
+
+    def outline(self) -> Forms:
+        """Sizes and orders, to plan with."""
+        return Forms(self.sizes, [self.powers], lambda: Entries([]))
 
     def relative_error(self, model: Model, overlaps: Array) -> float:
         """``overlaps`` holds the inner products of the model's unit terms with the tensor."""
@@ -122,12 +157,8 @@ class SymmetricStorage(Storage):
         return self.shape[0]
 
     @property
-    def sizes(self) -> tuple[int, ...]:
-        return self.shape[:1]
-
-    @property
-    def powers(self) -> tuple[int, ...]:
-        return (self.order,)
+    def groups(self) -> Groups:
+        return [tuple(range(self.order))]
 
     @property
     def is_cheap_to_form(self) -> bool:
@@ -144,11 +175,6 @@ class SymmetricStorage(Storage):
         return self.count
 
     @property
-    def summands(self) -> float:
-        """At most this many numbers are added up for one entry of the gradient."""
-        return self.count
-
-    @property
     @abstractmethod
     def is_nonnegative(self) -> bool:
         """True only if no entry is negative."""
@@ -161,10 +187,6 @@ class SymmetricStorage(Storage):
 
     def scaled_packed(self) -> Array:
         return shift_exponent(self.packed(), -self.exponent)
-
-    def positive_image(self, x: Array) -> tuple[Array, float]:
-        image = self.form.value_and_gradient(x[None])[1][0] / self.order
-        return image, self.summands + 16 * self.order if self.is_nonnegative else math.inf
 
     def nonzeros(self) -> tuple[Array, Array]:
         """The sorted index tuples of the nonzero entries, and their values."""
@@ -197,6 +219,13 @@ class SymmetricStorage(Storage):
         self.check_dense_size()
         unfolded = monomials.unfold(self.packed(), self.order, self.dim)
         return unfolded.take(monomials.dense_ranks(self.order - 1, self.dim), 1).reshape(self.shape)
+
+
+def common_scale(weights: Array, shifts: Array) -> tuple[Array, int]:
+    """The numbers weight · 2**shift, as numbers of at most 1 and one exponent."""
+    sizes = (np.frexp(np.abs(weights))[1] + shifts)[weights != 0]
+    exponent = int(sizes.max()) if len(sizes) else 0
+    return shift_exponent(weights, shifts - exponent), exponent
 
 
 def span_coordinates(rows: Array) -> Array:

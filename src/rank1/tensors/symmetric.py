@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from rank1.certificates.power_sums import PowerSums
+from rank1.rows import Rows
 from rank1.tensors.factored import Factored
 from rank1.tensors.packed import Packed, pack_if_symmetric, symmetric_part
-from rank1.tensors.samples import Rows
 from rank1.tensors.sparse import SparseSymmetric, checked_entries
 from rank1.tensors.storage import SymmetricStorage
 from sphmaj import Polynomial
@@ -18,6 +19,7 @@ from sphmaj.core.calls import (
     finite_number,
     numeric_array,
     point_block,
+    symmetry_tolerance,
     whole_number,
 )
 from sphmaj.core.inputs import polynomial_of, read_hermitian, terms_of
@@ -46,7 +48,8 @@ class SymmetricTensor:
     @classmethod
     def from_dense(cls, array: ArrayLike) -> "SymmetricTensor":
         """From an array that is symmetric up to the rounding of its dtype; see `symmetrize`."""
-        packed = pack_if_symmetric("array", cubical_array("array", array))
+        checked = cubical_array("array", array)
+        packed, _ = pack_if_symmetric("array", checked, symmetry_tolerance(checked.dtype))
         if packed is None:
             raise ValueError("array is not symmetric; rank1.symmetrize gives its symmetric part")
         return cls(packed)
@@ -132,8 +135,8 @@ class SymmetricTensor:
         order = _check_order(order)
         if cumulant and order not in (2, 3, 4):
             raise ValueError(f"cumulants are offered for order 2, 3 and 4, got order {order}")
-        rows = Rows("X", X, None, centred=cumulant)
-        return cls(Factored(rows, order, less_gaussian=cumulant and order == 4))
+        rows = Rows("X", X, None, real=cumulant)
+        return cls(Factored(PowerSums(rows, order, is_cumulant=bool(cumulant))))
 
     @classmethod
     def from_quadratic_quartic(cls, A: Any, beta: float) -> "SymmetricTensor":

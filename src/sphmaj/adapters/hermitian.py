@@ -93,10 +93,11 @@ def _from_dense(name: str, array: Array) -> tuple[Hermitian, float]:
     for count, rows in enumerate(tiles):
         for columns in tiles[count:]:
             upper = as_double(array[rows, columns])
-            half = as_double(array[columns, rows]).conj().T / 2 - upper / 2
-            asymmetry = max(asymmetry, largest_magnitude(half))
-            half += upper
-            matrix[rows, columns], matrix[columns, rows] = half, half.conj().T
+            lower = as_double(array[columns, rows]).conj().T
+            if not np.array_equal(upper, lower):  # the mean, with a single rounding
+                asymmetry = max(asymmetry, largest_magnitude(lower / 2 - upper / 2))
+                upper = lower / 2 + upper / 2
+            matrix[rows, columns], matrix[columns, rows] = upper, upper.conj().T
     return Hermitian.of(matrix), asymmetry
 
 
@@ -108,7 +109,7 @@ def _from_sparse(name: str, value: Sparse) -> tuple[Hermitian, float]:
     check_finite(f"{name}'s stored entries", matrix.data)
     half = (matrix.conj().T - matrix) / 2
     if half.count_nonzero():
-        matrix = csr_array(matrix + half)
+        matrix = csr_array(matrix / 2 + matrix.conj().T / 2)
     return Hermitian.of(matrix), largest_magnitude(half.data)
 
 

@@ -148,13 +148,20 @@ class Terms(NamedTuple):
         table[np.arange(degree) < self.degrees[:, None]] = np.repeat(self.variables, self.powers)
         return table
 
-    def packed(self, orders: Sequence[int], sizes: Sequence[int]) -> Array:
-        """The tensor of a form, packed on each sphere. With one more variable, of any terms."""
+    def packed_places(
+        self, orders: Sequence[int], sizes: Sequence[int]
+    ) -> tuple[tuple[Array, ...], Array]:
+        """Each term's index in the `packed` tensor, and that entry's multiplicity."""
         blocks = np.split(self.sorted_tuples(sum(orders)), np.cumsum(orders)[:-1], axis=1)
         blocks = [block - sum(sizes[:sphere]) for sphere, block in enumerate(blocks)]
         counts = np.prod([monomials.orderings(block) for block in blocks], axis=0)
+        return tuple(map(monomials.ranks, blocks, sizes)), counts
+
+    def packed(self, orders: Sequence[int], sizes: Sequence[int]) -> Array:
+        """The tensor of a form, packed on each sphere. With one more variable, of any terms."""
+        places, counts = self.packed_places(orders, sizes)
         packed = np.zeros(list(map(monomials.count, orders, sizes)), self.coefficients.dtype)
-        packed[tuple(map(monomials.ranks, blocks, sizes))] = self.coefficients / counts
+        packed[places] = self.coefficients / counts
         return packed
 
     def normalized(self, radius: float = 1.0, sign: int = 1) -> tuple["Terms", Units]:

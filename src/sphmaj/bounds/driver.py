@@ -19,6 +19,7 @@ _TIED = PROOF_GAP / 100
 _MAX_TARGETS = 4  # for one method
 # A proof would not reveal that a few starts ended at the wrong one of several small values.
 _FEW_STARTS, _SMALL_VALUE = 32, 1e-2
+_LEAST_HEIGHT = 1e-12  # against the scale: the margins hide the sign of a smaller optimum
 _SAMPLES, _SAMPLE_ENTRIES = 64, 2**16  # random points among which to choose landmarks
 
 
@@ -75,7 +76,17 @@ def prove(
     ):
         search.run()
     bound = best_bound(methods, current, search.challenge)
-    return bound and issue(Witness(statement, bound.evidence, points), measure, bound.value)
+    if bound is None or not np.isfinite(measure.error):
+        return None
+    # A small optimum can be proved with its sign left open, and then a closer bound is sought.
+    units, target = statement.units, current()
+    with np.errstate(over="ignore"):
+        zero = -units.sign * float(np.ldexp(units.constant, -units.exponent))
+    height = target.value - zero
+    if target.is_met(bound) and bound.value <= zero and height > _LEAST_HEIGHT * target.scale:
+        finer = best_bound(methods, lambda: target._replace(scale=height / (2 * PROOF_GAP)))
+        bound = finer if finer and finer.value > bound.value else bound
+    return issue(Witness(statement, bound.evidence, points), measure, bound.value)
 
 
 def _landmarks(objective: BaseObjective) -> Array:

@@ -6,7 +6,6 @@ are divided by √2. Coefficients are matched in degrees 2d and 2d - 1, to which
 all the others. This is at least as tight as homogenising with one more variable.
 
 On several spheres the basis, the coefficients and the map between them are Kronecker products.
-Each level raises d on one sphere, the spheres taking turns from the smallest up.
 """
 
 import math
@@ -18,24 +17,12 @@ from sphmaj._arrays import Array, Sparse, normalize_rows, outer_rows
 from sphmaj.algebra import monomials
 from sphmaj.bounds.effort import MAX_DEGREE
 from sphmaj.bounds.program import Program
+from sphmaj.certificates.expansion import Degrees
 from sphmaj.certificates.forms import Forms, multiplicities
-from sphmaj.certificates.sum_of_squares import Degrees
+from sphmaj.certificates.sum_of_squares import basis_degrees
 
 _DRAWS, _RAW_DRAWS = 24, 8  # samples of a moment matrix, and how many are also kept as drawn
 _PULLS = 5  # power steps that pull a sample towards one of several minimisers
-
-
-def basis_degrees(forms: Forms, level: int) -> Degrees:
-    spheres = range(len(forms.sizes))
-    turns = [s for s in sorted(spheres, key=forms.sizes.__getitem__) if forms.sizes[s] > 1] or [0]
-    rounds, extra = divmod(level - 1, len(turns))
-    degrees = []
-    for sphere in spheres:
-        orders = [own[sphere] for own in forms.orders]
-        half = math.ceil(max([1, *orders]) / 2)
-        half += rounds * (sphere in turns) + (sphere in turns[:extra])
-        degrees.append((half, half - 1) if any(order % 2 for order in orders) else (half,))
-    return tuple(degrees)
 
 
 def gram_size(forms: Forms, level: int = 1) -> float:

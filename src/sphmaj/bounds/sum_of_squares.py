@@ -9,11 +9,11 @@ import numpy as np
 from sphmaj._runtime import stop_reason
 from sphmaj.bounds.effort import Effort
 from sphmaj.bounds.interior_point import interior_point, step_cost
-from sphmaj.bounds.relaxation import Relaxation, basis_degrees, gram_size
+from sphmaj.bounds.relaxation import Relaxation, gram_size
 from sphmaj.bounds.splitting import aim_at, optimize
 from sphmaj.certificates.forms import Forms
 from sphmaj.certificates.method import Bound, Method, Target
-from sphmaj.certificates.sum_of_squares import SumOfSquares
+from sphmaj.certificates.sum_of_squares import SumOfSquares, basis_degrees
 
 _FEWEST_STEPS, _MOST_STEPS = 60, 1500
 _USUAL_STEPS = 40  # aiming mostly ends within these; then an interior-point method is the quicker

@@ -1,7 +1,8 @@
 """The `Certificate`: a rigorous bound, how far the value lies from it, and the evidence."""
 
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -13,10 +14,16 @@ from sphmaj.certificates.evidence import Evidence, Measure, Statement
 from sphmaj.certificates.rounding import verifying
 
 PROOF_GAP = 1e-6
+_NOTHING = 1e-100  # the distance, left by margins for underflow, that a zero problem may have
+_SCALE_TOLERANCE = 1e-9  # between two computations of it
+# What evidence of the wrong shape or kind leads to.
+_MALFORMED = ArithmeticError, AttributeError, LookupError, TypeError, ValueError
 
 
 @dataclass(frozen=True, eq=False)
 class Witness:
+    """The user's own problem, the evidence for the bound, and the point."""
+
     statement: Statement
     evidence: Evidence
     points: Array  # the one in question, then landmarks
@@ -32,6 +39,8 @@ class Certificate(Result):
     """A lower bound on a minimum, an upper bound on a maximum or on a rank-1 weight's size."""
     gap: float
     """The distance from `value` to `bound`, divided by `scale`."""
+    sign: int | None = None
+    """+1 or -1 if the optimum's sign is proved, else None. A minimum of +1 means definite."""
     level: int
     """The level of the relaxation from 1 up, or 0 for a bound of another kind."""
     method: str
@@ -49,23 +58,53 @@ class Certificate(Result):
     better_point: Array | None = field(default=None, repr=False)
     """From `certify`: a point with a better value, if one was found."""
 
-    def verify(self) -> bool:
-        """Recheck `bound` from the stored evidence, and `gap` and `proved` from `bound`.
+    def verify(self, *, exact: bool = False) -> bool:
+        """Recompute every claim from the stored problem, point and evidence, without a solver.
 
         A valid bound that leaves a gap also passes; see `proved` for that.
+
+        Parameters
+        ----------
+        exact : bool
+            Check the bound in integer arithmetic as well (the ``exact`` extra). Only a sum of
+            squares for a real polynomial or symmetric tensor allows it; others raise ValueError.
         """
-        witness = self.witness
-        with verifying():
-            subject = witness.statement.subject()
-            measure = witness.statement.measure(subject, witness.points)
-            own = issue(witness, measure, witness.evidence.bound(subject))
-        sign = SIGNS[own.sense]
-        return (
-            (self.value, self.scale, self.sense) == (own.value, own.scale, own.sense)
-            and np.array_equal(self.gram, own.gram)  # type: ignore[arg-type]
-            and sign * self.bound <= sign * own.bound
+        with verifying(), np.errstate(all="ignore"):
+            try:
+                statement, evidence = self.witness.statement, self.witness.evidence
+                subject = statement.subject()
+                measure = statement.measure(subject, self.witness.points)
+                if not self._follows(
+                    issue(self.witness, measure, evidence.bound(subject)), measure
+                ):
+                    return False
+            except _MALFORMED:
+                return False
+            if not exact:
+                return True
+            units = statement.units
+            distance = units.sign * (Fraction(self.bound) - Fraction(units.constant))
+            return evidence.holds_exactly(subject, distance / Fraction(2) ** units.exponent)
+
+    def _follows(self, own: "Certificate", measure: Measure) -> bool:
+        """Whether this says the same as the recomputed certificate, or less."""
+        inward = SIGNS[own.sense]
+        error = 4 * abs(self.witness.statement.units.differences(measure.error))
+        error += 4 * np.spacing(abs(own.value))
+        slack = error + _SCALE_TOLERANCE * own.scale
+        distance = inward * (self.value - self.bound)
+        return bool(
+            self.witness.statement.units.sign == inward
+            and (self.sense, self.method, self.level) == (own.sense, own.method, own.level)
+            and _same(self.gram, own.gram)
+            and (self.better_point is None or _same(self.better_point, own.better_point))
+            and abs(self.value - own.value) <= error
+            and abs(self.scale - own.scale) <= slack
+            and inward * self.bound <= inward * own.bound
             and self.gap >= own.gap
+            and abs(self.gap * self.scale - distance) <= slack * (1 + self.gap)
             and self.proved == (self.gap <= PROOF_GAP)
+            and self.sign in (None, own.sign)
         )
 
     def basis(self, x: Array) -> Array:
@@ -75,14 +114,24 @@ class Certificate(Result):
         return vectors[0] if points.ndim == 1 else vectors
 
 
+def _same(left: Array | None, right: Array | None) -> bool:
+    return left is right if left is None or right is None else np.array_equal(left, right)
+
+
 def issue(witness: Witness, measure: Measure, bound: float) -> Certificate:
     """The certificate for the ``bound`` that the witness's evidence gives."""
-    units, evidence, scale = witness.statement.units, witness.evidence, measure.scale or 1.0
-    gap = float(max(measure.value - bound, 0) / scale)
+    units, evidence = witness.statement.units, witness.evidence
+    ceiling = measure.value + measure.error
+    distance = max(ceiling - bound, 0)
+    scale = measure.scale or (1.0 if distance < _NOTHING else distance)
+    # The optimum lies between these two. The second is rounded the other way.
+    stated = units.bound(bound)
+    attained = replace(units, sign=-units.sign).bound(-min(ceiling, measure.ceiling))
     return Certificate(
-        proved=gap <= PROOF_GAP,
-        bound=units.bound(bound),
-        gap=gap,
+        proved=bool(distance / scale <= PROOF_GAP),
+        bound=stated,
+        gap=float(distance / scale),
+        sign=1 if min(stated, attained) > 0 else -1 if max(stated, attained) < 0 else None,
         level=evidence.level,
         method=evidence.method,
         value=units.constant + float(units.differences(measure.value)),

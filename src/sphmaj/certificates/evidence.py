@@ -1,6 +1,7 @@
 """What a certificate rests on: a `Statement` of the problem, and `Evidence` for a bound."""
 
 from abc import ABC, abstractmethod
+from fractions import Fraction
 from typing import Generic, NamedTuple, TypeVar
 
 from sphmaj._arrays import Array
@@ -15,6 +16,7 @@ class Measure(NamedTuple):
     scale: float  # of the gap
     fine_scale: float = float("inf")  # on which values near the point can still be told apart
     better: Array | None = None  # a landmark by which the point is plainly beaten
+    ceiling: float = float("inf")  # which the value there certainly does not exceed
 
 
 class Statement(ABC, Generic[Subject]):
@@ -49,6 +51,12 @@ class Evidence(ABC, Generic[Subject]):
     @abstractmethod
     def bound(self, subject: Subject) -> float:
         """A number that is certainly not above the minimum."""
+
+    def holds_exactly(self, subject: Subject, bound: Fraction) -> bool:
+        raise ValueError(
+            "only a sum-of-squares certificate of a real polynomial or a real symmetric tensor, "
+            f"with no metric, has an exact check; this one (by {self.method}) has none"
+        )
 
     def gram(self, units: Units) -> Array | None:
         return None

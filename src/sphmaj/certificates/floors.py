@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sphmaj._arrays import Array, Matrix, Operator, Sparse
+from sphmaj._arrays import Array, Matrix, Operator, Sparse, largest_magnitude
 from sphmaj._checks import is_sparse
 from sphmaj.certificates.eigenvalues import (
     cholesky_error,
@@ -70,6 +70,13 @@ def disc_edges(matrix: Matrix, weights: Array | None = None) -> Array:
     diagonal = matrix.diagonal().real
     weights = np.ones(len(diagonal)) if weights is None else weights
     return diagonal + np.abs(diagonal) - abs(matrix) @ weights / weights
+
+
+def hermitian(matrix: Matrix) -> Matrix:
+    """The matrix itself. Every floor takes it to be Hermitian."""
+    if (matrix != matrix.conj().T).sum():
+        raise ValueError("the matrix is not Hermitian")
+    return matrix
 
 
 def row_width(matrix: Matrix) -> int:
@@ -134,7 +141,7 @@ def eigenvalue_floor(
     """
     factorization = Factorization(target - slack / 10)
     discs = Discs(np.ones(matrix.shape[0]))
-    floors: Iterable[Floor] = [factorization, discs]
+    floors: Iterable[Floor] = [factorization, discs] if largest_magnitude(matrix) else [discs]
     if is_sparse(matrix):
         floors = itertools.chain([discs], map(Discs, weights), [factorization])
     best: tuple[float, Floor] = -np.inf, discs

@@ -6,13 +6,14 @@ That tensor is held packed, as an array with one axis for each sphere.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from sphmaj._arrays import Array, as_complex, row_dots, row_norms
 from sphmaj.algebra import monomials
+from sphmaj.algebra.rationals import Rational
 from sphmaj.certificates.rounding import COMPLEX, roundoff
 
 EITHER_SIGN = 0
@@ -20,12 +21,13 @@ Orders = tuple[int, ...]
 
 
 class Entries(NamedTuple):
-    """Computed entries, and how far they may be from the true ones, in two ways that add up."""
+    """Computed entries, and how far they may be from the true ones, in ways that add up."""
 
     parts: Sequence[Array]
     error: float = 0.0  # of the function's value, anywhere on the spheres
     rounding: float = 0.0  # of each entry, relative to its magnitude
     magnitudes: Sequence[Array] = ()  # by default, the entries' own
+    excess: float = 0.0  # of the true optimum over the function's, as with an asymmetric part
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +42,12 @@ class Forms:
     entries: Callable[[], Entries]
     sign: int = 1
     is_complex: bool = False
+    exact: Callable[[Rational], Sequence[Array]] | None = None  # the true coefficients, if real
 
     def signed(self, sign: int, is_complex: bool = False) -> "Forms":
         return replace(self, sign=sign, is_complex=is_complex)
 
+    @cached_property
     def norm(self) -> float:
         """The sum of the Frobenius norms, which is nowhere below the sum of the terms' sizes."""
         entries = self.entries()
@@ -51,9 +55,9 @@ class Forms:
         return sum(packed_norm(part, orders, self.sizes) for part, orders in pairs)
 
     def error(self) -> float:
-        """On the spheres, the entries' function is nowhere farther than this from the true one."""
-        _, error, rounding, _ = self.entries()
-        return error + rounding * self.norm() if rounding else error
+        """What a bound on the entries' function must give away, to hold for the true problem."""
+        _, error, rounding, _, excess = self.entries()
+        return error + rounding * self.norm + excess
 
     def vectors(self, points: Array) -> list[Array]:
         """A block of unit vectors for each sphere."""
@@ -68,18 +72,18 @@ class Forms:
         )
 
     def term_sizes(self, points: Array) -> Array:
-        parts, _, _, magnitudes = self.entries()
+        parts, _, _, magnitudes, _ = self.entries()
         sizes = [np.abs(part) for part in magnitudes or parts]
         return self._sum(sizes, [np.abs(block) for block in self.vectors(points)])
 
     def value_error(self, size: float | None = None) -> float:
         """Of `evaluate`, at a point with these `term_sizes`, or else anywhere."""
-        parts, error, rounding, _ = self.entries()
+        parts, error, rounding, *_ = self.entries()
         summands = max((sum(part.shape) for part in parts), default=0) + len(parts)
         # For each unit of order: normalising a vector, a product, and a multiplicity.
         factors = max(map(sum, self.orders), default=0) * (max(self.sizes) + 6)
         rounding += roundoff((summands + factors) * (COMPLEX if self.is_complex else 1))
-        return error + rounding * (self.norm() if size is None else size)
+        return error + rounding * (self.norm if size is None else size)
 
     def _sum(self, parts: Sequence[Array], vectors: Sequence[Array]) -> Array:
         totals = np.zeros(len(vectors[0]))

@@ -4,9 +4,9 @@ For any y with Σ y A ⪯ 0 the loss is at least Σ (2yδ - y²/w), because w(δ
 At the full-dimensional optimum y = w(δ - d) makes that an equality.
 """
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from sphmaj._arrays import Array, chunks
 from sphmaj._units import Units
 from sphmaj.certificates.eigenvalues import lowest_eigenvalue_bound
 from sphmaj.certificates.evidence import Evidence, Measure, Statement
-from sphmaj.certificates.rounding import roundoff
+from sphmaj.certificates.rounding import UNDERFLOW, roundoff
+
+_TERM_OPERATIONS = 16  # in one term: squaring, weighting and back, and the term itself
+_ROWS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +45,30 @@ class Fit(Statement["Fit"]):
     def combine(self, multipliers: Array) -> tuple[Array, float]:
         """Σ y A, without directions that no A sees, and a bound on its error in norm."""
 
-    def measure(self, subject: "Fit", points: Array) -> Measure:
-        targets, weights = self.terms()
-        loss = weights @ (targets - self.fitted(points)) ** 2
-        return Measure(float(loss), 0.0, float(weights @ targets**2))
+    def doubt(self) -> tuple[float, float]:
+        """How far the user's δ may be from ours, and by what share their w."""
+        return 0.0, 0.0
+
+
+def loss_measure(loss: float, total: float, uncertain: float, rounding: float) -> Measure:
+    """``uncertain`` is Σ w e² for the errors e in δ - x'Ax; ``rounding`` is that of the sums."""
+    # The root of the loss is a norm, so errors add to it. They include a few roundings of δ and d.
+    root, rounding = math.sqrt(loss), rounding + roundoff(_TERM_OPERATIONS)
+    shift = math.sqrt(uncertain) + rounding * (2 * math.sqrt(total) + root)
+    return Measure(loss, shift * (2 * root + shift), total)
 
 
 @dataclass(frozen=True, eq=False)
 class DistanceFit(Fit):
     products: Array  # w·δ for all pairs
     weights: Array | None  # None if all are 1
+    asymmetry: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # as `doubt`: a pair counts by its two entries' mean
+
+    def doubt(self) -> tuple[float, float]:
+        return self.asymmetry
 
     def rows(self, part: slice) -> tuple[Array, Array | float]:
         """δ and w."""
@@ -60,7 +77,7 @@ class DistanceFit(Fit):
         weights = self.weights[part]
         return self.products[part] / np.where(weights > 0, weights, 1), weights
 
-    @cached_property
+    @property
     def _pairs(self) -> tuple[Array, ...]:
         return np.nonzero(
             np.triu(np.broadcast_to(self.rows(slice(None))[1], self.products.shape), 1)
@@ -68,7 +85,7 @@ class DistanceFit(Fit):
 
     def terms(self) -> tuple[Array, Array]:
         targets, weights = np.broadcast_arrays(*self.rows(slice(None)))
-        return targets[self._pairs], weights[self._pairs]
+        return targets[pairs := self._pairs], weights[pairs]
 
     def fitted(self, points: Array) -> Array:
         from scipy.spatial.distance import cdist
@@ -89,31 +106,17 @@ class DistanceFit(Fit):
         from scipy.spatial.distance import cdist
 
         loss = total = 0.0
-        for part in chunks(len(points), 64):
+        for part in chunks(len(points), _ROWS):
             targets, weights = self.rows(part)
             errors = cdist(points[part], points, "sqeuclidean")
             errors -= targets
             weighted = errors if self.weights is None else errors * weights
             loss += float(np.vdot(weighted, errors)) / 2
             total += float(np.vdot(targets, self.products[part])) / 2
-        return Measure(loss, 0.0, total)
-
-
-@dataclass(frozen=True, eq=False)
-class FormsFit(Fit):
-    matrices: Array
-    targets: Array
-    weights: Array
-
-    def terms(self) -> tuple[Array, Array]:
-        return self.targets, self.weights
-
-    def fitted(self, points: Array) -> Array:
-        return np.einsum("kij,ij->k", self.matrices @ points, points)
-
-    def combine(self, multipliers: Array) -> tuple[Array, float]:
-        sizes = np.abs(multipliers) @ np.linalg.norm(self.matrices, axis=(1, 2))
-        return np.tensordot(multipliers, self.matrices, 1), roundoff(len(multipliers) + 2) * sizes
+        (distance, share), count = self.doubt(), len(points)
+        heaviest = 1.0 if self.weights is None else float(self.weights.max())
+        uncertain = heaviest * (count * distance) ** 2 / 2
+        return loss_measure(loss, total, uncertain, share + roundoff(_ROWS * count + points.size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +135,11 @@ class FullDimension(Evidence[Fit]):
     def bound(self, subject: Fit) -> float:
         y, (targets, weights) = self.multipliers, subject.terms()
         matrix, error = subject.combine(-y)
-        if not lowest_eigenvalue_bound(matrix) >= error:
+        if not lowest_eigenvalue_bound(matrix) > error:
             return -np.inf
-        gains, costs = 2 * y * targets, y**2 / weights
-        return float((gains - costs).sum() - roundoff(len(y) + 16) * (np.abs(gains) + costs).sum())
+        distance, share = subject.doubt()
+        if not (distance >= 0 and 0 <= share < 1 and (weights > 0).all()):
+            return -np.inf
+        gains, costs = 2 * y * targets, y * (y / weights) / (1 - share) + 2 * np.abs(y) * distance
+        rounding = roundoff(len(y) + _TERM_OPERATIONS) * (np.abs(gains) + costs).sum()
+        return float((gains - costs).sum() - rounding) - UNDERFLOW

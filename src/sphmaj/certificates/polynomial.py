@@ -7,6 +7,8 @@ import numpy as np
 
 from sphmaj._arrays import Array
 from sphmaj._units import Units
+from sphmaj.algebra import monomials
+from sphmaj.algebra.rationals import Rational, as_rationals
 from sphmaj.algebra.terms import Terms, group_rows
 from sphmaj.certificates.evidence import Measure, Statement
 from sphmaj.certificates.forms import Entries, Forms
@@ -29,19 +31,31 @@ class PolynomialOptimum(Statement[Forms]):
         return self.terms.normalized(self.radius, self.sign)[1]
 
     def subject(self) -> Forms:
+        if sum(self.sizes) != self.terms.dim or not self.radius > 0:
+            raise ValueError("the spheres do not fit the polynomial")
         terms, sizes = self.terms.normalized(self.radius)[0], self.sizes
         degrees = terms.degrees_by_sphere(sizes)
         order, begins = group_rows(degrees)
         orders = [tuple(row) for row in degrees[order[begins]].tolist()]
+        groups = list(zip(np.split(order, begins[1:]), orders, strict=False))
 
         @cache
         def entries() -> Entries:
-            groups = zip(np.split(order, begins[1:]), orders, strict=False)
             parts = [terms.take(chosen).packed(own, sizes) for chosen, own in groups]
             # For each unit of degree: two roundings from the radius, and two in the multiplicity.
             return Entries(parts, UNDERFLOW * bool(parts), roundoff(4 * terms.degree + len(sizes)))
 
-        return Forms(sizes, orders, entries, self.sign)
+        def exact(rational: Rational) -> list[Array]:
+            given = self.terms.take(self.terms.widths > 0)
+            numbers = as_rationals(given.coefficients, -self.units.exponent, rational)
+            radius, parts = rational(*self.radius.as_integer_ratio()), []
+            for chosen, own in groups:
+                parts.append(np.full(list(map(monomials.count, own, sizes)), rational(0, 1)))
+                places = given.take(chosen).packed_places(own, sizes)[0]
+                parts[-1][places] = numbers[chosen] * radius ** sum(own)
+            return parts
+
+        return Forms(sizes, orders, entries, self.sign, exact=exact)
 
     def measure(self, subject: Forms, points: Array) -> Measure:
         return measure_by_range(subject, points)

@@ -5,20 +5,23 @@ The first term is at least λ_min(M)·(1 + |x|)² if that is negative, and the s
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sphmaj._arrays import Array, Matrix, largest_magnitude
 from sphmaj._units import Units
 from sphmaj.certificates.evidence import Evidence, Measure, Statement
-from sphmaj.certificates.floors import Floor, magnitude, row_width
+from sphmaj.certificates.floors import Floor, hermitian, magnitude, row_width
 from sphmaj.certificates.rounding import UNDERFLOW, roundoff
 
 
 @dataclass(frozen=True, eq=False)
 class Quadratic(Statement["Quadratic"]):
-    """c + sign · (x'Ax - 2b'x) for |x| = radius, or within it. A is 2**shift · matrix."""
+    """c + sign · (x'Ax - 2b'x) for |x| = radius, or within it.
+
+    The symmetric part of A is 2**shift · matrix, to one rounding of each entry.
+    """
 
     matrix: Matrix
     shift: int
@@ -43,7 +46,7 @@ class Quadratic(Statement["Quadratic"]):
         return np.ldexp(self.b, -self.shift - power) / mantissa
 
     def subject(self) -> "Quadratic":
-        return self
+        return replace(self, matrix=hermitian(self.matrix))
 
     def rounding(self, multiplier: float = 0.0) -> float:
         """Of a product with A and a sum over its result, with a few operations around them."""

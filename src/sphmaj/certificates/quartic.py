@@ -14,8 +14,8 @@ from sphmaj._arrays import Array, Matrix, largest_magnitude
 from sphmaj._checks import is_sparse
 from sphmaj._units import Units
 from sphmaj.certificates.evidence import Evidence, Measure, Statement
-from sphmaj.certificates.floors import Floor, row_width
-from sphmaj.certificates.rounding import COMPLEX, roundoff
+from sphmaj.certificates.floors import Floor, hermitian, row_width
+from sphmaj.certificates.rounding import COMPLEX, UNDERFLOW, roundoff
 
 LEAST_SCALE = 1e-5  # of the largest entry of A: below that, a value is mostly rounding
 
@@ -44,28 +44,25 @@ class QuarticStatement(Statement[Energy]):
         quartic = beta * float(density @ density) / 2
         value = np.vdot(layers.T, matrix @ layers.T).real / 2 + quartic
         sizes = np.vdot(np.abs(layers.T), abs(matrix) @ np.abs(layers.T)) + 4 * quartic
-        error += roundoff(COMPLEX * (row_width(matrix) + points.size) + 8) * sizes
+        error += roundoff(COMPLEX * (row_width(matrix) + points.size) + 32) * sizes
         scale = max(abs(value), quartic, LEAST_SCALE * stiffness, beta / len(density))
         return Measure(float(value), float(error), float(scale))
 
 
 @dataclass(frozen=True, eq=False)
 class QuadraticQuarticMinimum(QuarticStatement):
-    """A and β, over 2**exponent."""
+    """The Hermitian part of A, to one rounding of each entry, and β; both over 2**exponent."""
 
     matrix: Matrix
     beta: float
     exponent: int
-    error: float = 0.0
-    stiffness: float | None = None
 
     @property
     def units(self) -> Units:
         return Units(exponent=self.exponent)
 
     def subject(self) -> Energy:
-        stiffness = self.stiffness or largest_magnitude(self.matrix)
-        return Energy(self.matrix, self.beta, self.error, stiffness)
+        return Energy(hermitian(self.matrix), self.beta, 0.0, largest_magnitude(self.matrix))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,5 +81,7 @@ class MeanField(Evidence[Energy]):
         quartic = subject.beta * float(self.density @ self.density) / 2
         # A floor allows for roundings of the diagonal, but not for one that cancels in the sum.
         potential = 2 * subject.beta * largest_magnitude(self.density)
-        rounding = roundoff(8) * (abs(lowest) + potential) + roundoff(len(self.density)) * quartic
-        return (lowest - subject.error) / 2 - quartic - rounding
+        rounding = (
+            roundoff(8) * (abs(lowest) + potential) + roundoff(len(self.density) + 4) * quartic
+        )
+        return (lowest - subject.error) / 2 - quartic - rounding - UNDERFLOW

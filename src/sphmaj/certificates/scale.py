@@ -29,4 +29,6 @@ def measure_by_range(forms: Forms, points: Array) -> Measure:
     # Beside a huge coefficient every gap looks small. A point that is plainly beaten is then
     # measured against its own value, so that it is never proved.
     scale = fine if lead <= PROOF_GAP * scale else scale
-    return Measure(float(values[0]), error, float(scale), float(fine), points[np.argmin(values)])
+    best = np.argmin(values)
+    ceiling = float(values[best] + forms.value_error(term_sizes[best]))
+    return Measure(float(values[0]), error, float(scale), float(fine), points[best], ceiling)

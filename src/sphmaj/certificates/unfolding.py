@@ -28,6 +28,8 @@ def unfold(packed: Array, orders: Orders, sizes: Sequence[int], rows: Orders) ->
 
 
 def _split_axis(packed: Array, order: int, dim: int, share: int) -> Array:
+    if not 0 <= share <= order:
+        raise ValueError(f"a form of order {order} has no share of {share}")
     if order <= 1:
         return packed[:, None] if share else packed[None]
     matrix, rest = packed[None].copy(), packed.shape[1:]

@@ -1,6 +1,7 @@
 """Statements, evidence and its checks."""
 
 from sphmaj.certificates.certificate import Witness, issue
+from sphmaj.certificates.eigenvalues import norm_bound
 from sphmaj.certificates.evidence import Evidence, Measure, Reduction, Statement
 from sphmaj.certificates.forms import (
     EITHER_SIGN,
@@ -11,5 +12,5 @@ from sphmaj.certificates.forms import (
     weighted_monomials,
 )
 from sphmaj.certificates.method import Bound, Method, Plan, Target
-from sphmaj.certificates.rounding import UNDERFLOW, roundoff
+from sphmaj.certificates.rounding import COMPLEX, UNDERFLOW, roundoff
 from sphmaj.certificates.scale import measure_by_range

@@ -2,6 +2,7 @@
 
 from sphmaj._arrays import (
     EPS,
+    TINY,
     Array,
     Operator,
     as_complex,
@@ -18,7 +19,9 @@ from sphmaj._arrays import (
     restore_scale,
     row_dots,
     row_norms,
+    safe_norm,
     shift_exponent,
 )
 from sphmaj.algebra import monomials
+from sphmaj.algebra.rationals import Rational, as_rationals, exact_multiplicities
 from sphmaj.algebra.terms import Terms, group_rows

@@ -139,3 +139,32 @@ def test_general_forms_retrieve_a_phase_and_agree_with_mds():
     assert line.certificate.verify()
     with pytest.raises(ValueError, match=r"matrices\[1\]"):
         fit_quadratic_forms([np.eye(2), -np.eye(2)], [1, 1])
+
+
+@pytest.mark.parametrize("large", [2.0**5, 2.0**12, 2.0**23, 2.0**26])
+def test_ill_conditioned_forms(large):
+    matrices = [np.outer(v, v) for v in ([large, large], [large, large + 1])]
+    s = fit_quadratic_forms(matrices, [1, 4])
+    first = large * s.x.sum()
+    assert_allclose([first**2, (first + s.x[1]) ** 2], [1, 4], rtol=1e-6)
+    assert s.value < 1e-12
+    assert (s.certificate.proved, s.certificate.bound) == (True, 0)
+    assert s.certificate.verify()
+    # Three terms cannot all be met, and the change of variables leaves that loss as it is.
+    plain = [np.outer(v, v) for v in ([1, 0], [1, 1], [2, 1])]
+    wanted = fit_quadratic_forms(plain, [1, 4, 12]).value
+    third = np.outer([2 * large, 2 * large + 1], [2 * large, 2 * large + 1])
+    if large < 2.0**26:
+        s = fit_quadratic_forms([*matrices, third], [1, 4, 12])
+        assert s.certificate.bound <= wanted == pytest.approx(s.value)
+        assert s.certificate.proved
+
+
+def test_only_an_exactly_unseen_direction_may_be_dropped():
+    vectors = np.array([[1, -1, 0], [1, 0, -1], [0, 1, -1]])
+    exact = fit_quadratic_forms([np.outer(v, v) for v in vectors], [1, 1, 9])
+    assert (exact.certificate.proved, exact.certificate.method) == (True, "full dimension")
+    turned = vectors @ np.linalg.qr(cloud(3, 3))[0]
+    rounded = fit_quadratic_forms([np.outer(v, v) for v in turned], [1, 1, 9])
+    assert rounded.value == pytest.approx(exact.value)
+    assert (rounded.certificate.proved, rounded.certificate.bound) == (False, 0)

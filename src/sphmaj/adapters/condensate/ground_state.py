@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import EPS, Array, fix_signs
+from sphmaj._arrays import Array, fix_signs
 from sphmaj._checks import (
     Certify,
     Seed,
@@ -29,7 +29,7 @@ from sphmaj.adapters.condensate.grid import Grid
 from sphmaj.adapters.condensate.levels import Level, coarse_to_fine
 from sphmaj.adapters.quartic.linearization import MAX_DENSE, Linearization
 from sphmaj.certificates.certificate import Certificate
-from sphmaj.certificates.quartic import QuadraticQuarticMinimum
+from sphmaj.certificates.condensate import GridEnergy
 
 MAX_POINTS = 20_000_000
 _AUTO_DENSE = 1100  # points up to which a spectral operator is formed, for its certificate only
@@ -138,7 +138,10 @@ def ground_state(
                 raise ValueError("x0 is zero everywhere; give a nonzero wave function")
             best = finest.solve(start[None] / np.abs(start).max(), target, escape=True)
         linear = Linearization(finest.objective, best.points[0])
-        certificate = linear.certificate(_statement(finest)) if proving else None
+        certificate = None
+        if proving:
+            statement = GridEnergy(finest.potential.copy(), beta, grid.domain.copy(), omega, scheme)
+            certificate = linear.certificate(statement)
 
     psi = fix_signs(finest.fields(best.points[:1]).ravel()) / math.sqrt(grid.cell)
     _warn_about_grid(linear.density.reshape(grid.shape), beta)
@@ -153,17 +156,6 @@ def ground_state(
         certificate=certificate,
         **vars(best.report),
     )
-
-
-def _statement(level: Level) -> QuadraticQuarticMinimum:
-    matrix, grid, kinetic = level.objective.matrix, level.grid, float(level.grid.kinetic.max())
-    if matrix.matrix is not None:
-        turning = 4 * abs(level.omega) * np.abs(grid.domain).max() / grid.steps.min()
-        entries, error = matrix.matrix, 32 * EPS * (kinetic + turning)
-    else:  # each column comes from a few transforms, each right to a small multiple of eps·log n
-        error = 40 * EPS * math.log2(4 * grid.size) * math.sqrt(grid.size) * kinetic
-        entries, error = matrix.dense(), error * (1 + abs(level.omega) * grid.size**0.5)
-    return QuadraticQuarticMinimum(entries, level.objective.beta, 0, error, kinetic)
 
 
 def _read_grid(domain: ArrayLike, intervals: Any, scheme: str) -> Grid:

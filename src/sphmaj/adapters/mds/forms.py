@@ -15,16 +15,17 @@ from sphmaj._checks import (
     read_options,
     symmetry_tolerance,
 )
+from sphmaj._results import ConvergenceWarning, warn
 from sphmaj._runtime import controls
-from sphmaj.adapters.mds.bound import full_dimensional_bound
+from sphmaj.adapters.mds.basis import in_whole_numbers, whitening
+from sphmaj.adapters.mds.bound import ZERO, full_dimensional_bound
 from sphmaj.adapters.mds.objective import Forms
-from sphmaj.certificates.certificate import Witness, issue
-from sphmaj.certificates.least_squares import FormsFit
+from sphmaj.certificates.certificate import PROOF_GAP, Witness, issue
+from sphmaj.certificates.forms_fit import FormsFit, Rebased, annuls
 from sphmaj.solution import Solution
 
 _AUTO_BOUND = 1e6  # entries of all the matrices
 _LEAST_TOLERANCE = 1e-12  # for the eigenvalues of a matrix of integers, as they are computed
-_UNSEEN = 1e-14  # an eigenvalue of Σ w A that is this small, for each row, is rounding
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -66,16 +67,24 @@ def fit_quadratic_forms(
         stack, deltas, sizes = stack[sizes > 0], deltas[sizes > 0], sizes[sizes > 0]
         half, weight_exponent = binary_exponent(deltas) // 2, binary_exponent(sizes)
         deltas, sizes = np.ldexp(deltas, -2 * half), np.ldexp(sizes, -weight_exponent)
-        basis = _whitening(np.tensordot(sizes, stack, 1))
-        fit = FormsFit(4 * half + weight_exponent, basis.T @ stack @ basis, deltas, sizes)
-        objective_for = partial(Forms, fit.matrices, deltas, sizes)
-        point, residual, report = objective_for(1).search(options)
+        fit = FormsFit(4 * half + weight_exponent, stack, deltas, sizes)
+        basis, dropped = whitening(fit)
+        whitened = fit.in_basis(basis)
+        objective_for = partial(Forms, whitened.matrices, deltas, sizes)
+        inner, residual, report = objective_for(1).search(options)
+        point = fix_signs((basis @ inner).T).T
         measure, certificate = fit.measure(fit, point), None
         if options.certify is True or (options.certify and stack.size <= _AUTO_BOUND):
-            bound = full_dimensional_bound(fit, point, objective_for)
-            certificate = issue(Witness(fit, bound.evidence, point), measure, bound.value)
+            bound, unseen = ZERO, in_whole_numbers(dropped)
+            if annuls(stack, unseen):
+                bound = full_dimensional_bound(whitened, inner, objective_for)
+            evidence = bound.evidence if bound is ZERO else Rebased(basis, unseen, bound.evidence)
+            certificate = issue(Witness(fit, evidence, point), measure, bound.value)
+    if measure.error > PROOF_GAP * measure.scale:
+        message = "the matrices are so ill-conditioned that the loss is partly rounding"
+        warn(message + "; change variables first", ConvergenceWarning)
     return FormsSolution(
-        x=np.ldexp(fix_signs(basis @ point[:, 0]), half),
+        x=np.ldexp(point[:, 0], half),
         value=fit.units.value(measure.value),
         normalized_value=measure.value / (measure.scale or 1),
         residual=residual,
@@ -101,12 +110,4 @@ def _semidefinite_stack(matrices: ArrayLike) -> Array:
     bad |= np.linalg.eigvalsh(stack)[:, 0] < -allowed * stack.shape[1]
     if bad.any():
         raise ValueError(f"matrices[{np.argmax(bad)}] is not symmetric positive semidefinite")
-    return stack / 2 + stack.swapaxes(1, 2) / 2
-
-
-def _whitening(total: Array) -> Array:
-    """Coordinates in which Σ w A is the identity, without the directions that no matrix sees."""
-    units = 1 / np.sqrt(np.where(total.diagonal() > 0, total.diagonal(), np.inf))
-    values, vectors = np.linalg.eigh(total * units[:, None] * units)
-    seen = values > _UNSEEN * len(values) * values[-1]
-    return units[:, None] * vectors[:, seen] / np.sqrt(values[seen])
+    return stack

@@ -21,6 +21,13 @@ class Table(NamedTuple):
     exponent: int  # the fit's distances are the user's over 2**exponent
 
 
+class _Symmetric(NamedTuple):
+    array: Array
+    largest: float
+    distance: float  # the most that an entry was moved
+    share: float  # and likewise, against its own size
+
+
 def _square(name: str, value: Any, order: tuple[Hashable, ...] | None) -> tuple[Array, Any, bool]:
     """The table as a square array, its labels if it has any, and whether the array is a copy."""
     labels = None
@@ -59,10 +66,8 @@ def _square(name: str, value: Any, order: tuple[Hashable, ...] | None) -> tuple[
     return array, labels, False
 
 
-def _symmetric(
-    name: str, array: Array, owned: bool, labels: tuple[Hashable, ...]
-) -> tuple[Array, float]:
-    """A checked symmetric copy with zero diagonal, and its largest entry."""
+def _symmetric(name: str, array: Array, owned: bool, labels: tuple[Hashable, ...]) -> _Symmetric:
+    """A checked symmetric copy with zero diagonal."""
 
     def refuse(mask: Array, rows: slice, columns: slice, problem: str, remedy: str) -> None:
         if mask.any():
@@ -81,6 +86,7 @@ def _symmetric(
     if (smallest := np.fmin.reduce(array, axis=None)) < least:
         refuse(array < least, whole, whole, "is negative", "it must be zero or more")
     result, tiles = array if owned else np.empty(array.shape), chunks(len(array), _TILE)
+    distance, share = max(-float(np.nan_to_num(smallest)), 0.0), 0.0
     for count, rows in enumerate(tiles):
         for columns in tiles[count:]:
             upper, lower = as_double(array[rows, columns]), as_double(array[columns, rows]).T
@@ -92,11 +98,14 @@ def _symmetric(
             remedy = "average it with its transpose, or set one triangle to NaN"
             refuse(high > tolerance, rows, columns, "is not symmetric", remedy)
             mean = low + high / 2
+            if (moved := (high > 0) & (mean > 0)).any():
+                distance = max(distance, float(high[moved].max()))
+                share = max(share, float((high[moved] / mean[moved]).max()) / 2)
             result[rows, columns], result[columns, rows] = mean, mean.T
     np.fill_diagonal(result, 0)
     if smallest < 0:
         np.maximum(result, 0, out=result)
-    return result, largest
+    return _Symmetric(result, largest, distance, share)
 
 
 def read_table(dissimilarities: Any, weights: Any, squared: bool, labels: Any) -> Table:
@@ -106,7 +115,7 @@ def read_table(dissimilarities: Any, weights: Any, squared: bool, labels: Any) -
     if len(names) != count:
         raise ValueError(f"labels has {len(names)} names for {count} objects")
     diagonal = np.nan_to_num(array.diagonal().astype(float))
-    products, largest = _symmetric("D", array, owned, names)
+    products, largest, moved, _ = _symmetric("D", array, owned, names)
     # A distance computed through inner products has the square root of the rounding error.
     allowed = max(symmetry_tolerance(array.dtype), _CANCELLATION) ** (1 if squared else 0.5)
     if diagonal.max() > allowed * largest:
@@ -120,10 +129,12 @@ def read_table(dissimilarities: Any, weights: Any, squared: bool, labels: Any) -
         products *= 2.0**-exponent
     if not squared:
         np.square(products, out=products)
+    # No scaled distance is above 1, so its square moves at most twice as far.
+    moved = math.ldexp(moved, -2 * exponent) if squared else 2 * math.ldexp(moved, -exponent)
 
-    missing, weight_exponent = bool(np.isnan(products.max())), 0
+    missing, weight_exponent, share = bool(np.isnan(products.max())), 0, 0.0
     if weights is None and not missing:
-        return Table(DistanceFit(4 * exponent, products, None), names, exponent)
+        return Table(DistanceFit(4 * exponent, products, None, (moved, 0.0)), names, exponent)
     if weights is None:
         sizes = np.ones((count, count))
         np.fill_diagonal(sizes, 0)
@@ -134,7 +145,7 @@ def read_table(dissimilarities: Any, weights: Any, squared: bool, labels: Any) -
         if np.isinf(given.diagonal()).any():  # as in 1 / D; the diagonal has no meaning
             given, owned = given.astype(float), True
             np.fill_diagonal(given, 0)
-        sizes, heaviest = _symmetric("weights", given, owned, names)
+        sizes, heaviest, _, share = _symmetric("weights", given, owned, names)
         weight_exponent = binary_exponent(heaviest)
         np.ldexp(sizes, -weight_exponent, out=sizes)
     for part in chunks(count, _TILE):
@@ -142,7 +153,8 @@ def read_table(dissimilarities: Any, weights: Any, squared: bool, labels: Any) -
         products[part][absent] = sizes[part][absent] = 0
         products[part] *= sizes[part]
     _check_connected(sizes, names)
-    return Table(DistanceFit(4 * exponent + weight_exponent, products, sizes), names, exponent)
+    fit = DistanceFit(4 * exponent + weight_exponent, products, sizes, (moved, share))
+    return Table(fit, names, exponent)
 
 
 def _check_connected(weights: Array, labels: tuple[Hashable, ...]) -> None:

@@ -21,6 +21,10 @@ _CHUNK_ROWS = 2048  # so that a chunk's products with a block of points stay in 
 Summand = Callable[..., tuple[Any, ...]]
 
 
+def _chunk_size(dim: int) -> int:
+    return min(_CHUNK_ROWS, _CHUNK_ENTRIES // dim)
+
+
 def _add(left: tuple[Any, ...], right: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(a + b for a, b in zip(left, right, strict=True))
 
@@ -40,8 +44,7 @@ class _Reader:
         self.steps = steps
 
     def pieces(self, data: Array, weights: Array) -> Iterator[tuple[Array, Array]]:
-        size = min(_CHUNK_ROWS, _CHUNK_ENTRIES // data.shape[1])
-        for part in chunks(len(data), size):
+        for part in chunks(len(data), _chunk_size(data.shape[1])):
             rows = np.asarray(data[part])
             rows = as_double(rows) if self.steps or rows.dtype != np.float32 else rows
             for exponent, centre in self.steps:
@@ -56,19 +59,20 @@ class _Reader:
 class Rows:
     """Weighted rows, divided by ``2**exponent``. One weight may stand for all."""
 
-    def __init__(self, name: str, data: Any, weights: Array | None, *, centred: bool) -> None:
+    def __init__(self, name: str, data: Any, weights: Array | None, *, real: bool = False) -> None:
         dask = sys.modules.get("dask.array")
         self.is_remote = dask is not None and isinstance(data, dask.Array)
         mapped = isinstance(data, np.memmap)
         if self.is_remote:
-            numeric_array(name, np.zeros(1, data.dtype), allow_complex=not centred)
+            numeric_array(name, np.zeros(1, data.dtype), allow_complex=not real)
             data = data.compute_chunk_sizes() if np.isnan(data.shape).any() else data
         else:
-            data = numeric_array(name, data, allow_complex=not centred)
+            data = numeric_array(name, data, allow_complex=not real)
         if data.ndim != 2 or not data.size:
             raise ValueError(f"{name} must be a non-empty matrix, got shape {data.shape}")
         self.count, self.dim = map(int, data.shape)
         self.is_complex = data.dtype.kind == "c"
+        self.is_mean = weights is None
         self.weights = np.array([1 / self.count]) if weights is None else weights
         self.data, self.reader, self.exponent = data, _Reader(((0, None),)), 0
         if self.is_remote:
@@ -77,12 +81,29 @@ class Rows:
             self.data = [b for b, size in zip(blocks, whole_rows.chunks[0], strict=True) if size]
 
         self._rescale(name)
-        if centred:
-            self.reader.steps += ((0, self.total(_weighted_sum)[0]),)
-            self._rescale(name)
         self.in_memory = not (self.is_remote or mapped)
         if self.in_memory:
             self._hold(complex if self.is_complex else float)
+
+    def centred(self) -> "Rows":
+        """Less their mean. A second pass takes off what rounding left of a large one."""
+        rows = copy.copy(self)
+        for _ in range(2):
+            rows.reader = _Reader((*rows.reader.steps, (0, rows.total(_weighted_sum)[0])))
+            rows._rescale("the centred rows")
+        if rows.in_memory:
+            rows._hold(float)
+        return rows
+
+    @property
+    def longest_sum(self) -> int:
+        """The most additions that any term of a `total` goes through."""
+        size = max(_chunk_size(self.dim), 1)
+        return (
+            min(size, self.count)
+            + self.count // size
+            + (2 * len(self.data) if self.is_remote else 2)
+        )
 
     def _rescale(self, name: str) -> None:
         sizes, signs = self.total(_extent)
