@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest lint bench docs clean
+.PHONY: demo test test-oldest soak lint bench docs clean
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
@@ -16,6 +16,11 @@ test-oldest:
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2.0/p' pyproject.toml > build/oldest/pins.txt
 	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/pins.txt --editable ".[dev]"
 	build/oldest/bin/python -m pytest -q
+
+# Seeded claims, each checked in high precision. It takes too long for CI.
+CLAIMS ?= 100000
+soak: $(VENV)/.dev
+	$(BIN)/python tests/run_soak.py --claims $(CLAIMS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

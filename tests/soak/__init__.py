@@ -1,0 +1,1 @@
+"""Hard random problems, whose every claim is checked against 400-bit arithmetic."""
