@@ -100,7 +100,8 @@ def descend(
                 break
             block, proposal = block.take(~leaving), proposal[~leaving]
             active = problem.for_rows(block.rows)
-        trial = Block.at(active, block.rows, problem.geometry.retract(proposal))
+        # A slope that is all rounding can point at the centre, and the step then ends there.
+        trial = Block.at(active, block.rows, problem.geometry.place(proposal))
         undefined = ~np.isfinite(trial.values + trial.residuals)
         if undefined.any():
             trial.put(undefined, block.take(undefined))

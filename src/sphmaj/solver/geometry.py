@@ -71,10 +71,11 @@ class Geometry:
 
     def place(self, starts: Array) -> Array:
         """Like `retract`, but a sphere that a start leaves empty gets a fixed, generic vector."""
-        empty = self.dots(starts, starts) <= TINY
-        if empty.any():
-            starts = starts + self.spread(empty) * self.random(1, np.random.default_rng(0))
-        return self.retract(starts)
+        squares = self.dots(starts, starts)
+        if (empty := squares <= TINY).any():
+            generic = self.random(1, np.random.default_rng(0))
+            return self.retract(starts + self.spread(empty) * generic)
+        return starts / self.spread(np.sqrt(squares))
 
     def random(self, count: int, rng: np.random.Generator) -> Array:
         return self.retract(rng.standard_normal((count, self.dim)))

@@ -44,6 +44,7 @@ def vortex_starts(
     density = profile**2 / (profile**2).sum()
     centre = (density * plane).sum()
     radius = np.sqrt(3 * (density * np.abs(plane - centre) ** 2).sum())
+    radius = max(radius, np.abs(np.diff(plane, axis=0)).max(initial=0)) or 1.0  # at least a cell
     expected = max(_FEYNMAN_SHARE * abs(omega) * radius**2, 1.0)
     numbers = np.unique(np.rint(expected * _SHARES).astype(int))
     numbers = np.array(sorted(numbers[numbers > 0], key=lambda n: abs(n - _LIKELIEST * expected)))
