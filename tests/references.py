@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 from hypothesis import strategies as st
 
+import rank1
 from sphmaj import Polynomial
 
 seeds = st.integers(0, 10**6)
@@ -88,3 +89,18 @@ def random_polynomial(seed, dim=3, degree=4, terms=10, spread=0):
     return Polynomial(
         exponents, rng.standard_normal(terms) * 10 ** rng.uniform(-spread, spread, terms)
     )
+
+
+def spiked(shape, noise, heights=(1.0,), seed=0, is_symmetric=False, is_complex=False):
+    """Rank-1 terms of these heights on random unit vectors, plus Gaussian entries of this size."""
+    rng = np.random.default_rng(seed)
+
+    def draw(size):
+        return rng.standard_normal(size) + (1j * rng.standard_normal(size) if is_complex else 0)
+
+    array = noise * draw(shape)
+    for height in heights:
+        vectors = [draw(shape[0])] * len(shape) if is_symmetric else list(map(draw, shape))
+        units = [x / np.linalg.norm(x) for x in vectors]
+        array = array + height * functools.reduce(np.multiply.outer, units)
+    return rank1.symmetrize(array).to_dense() if is_symmetric else array

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from references import KOFIDIS_REGALIA, MOTZKIN, gaussian, random_polynomial
+from references import KOFIDIS_REGALIA, MOTZKIN, gaussian, random_polynomial, spiked
 from scipy import sparse
 from scipy.spatial.distance import pdist
 from tensorly.cp_tensor import CPTensor
@@ -45,6 +45,10 @@ RESULTS = {
     "matrix": lambda: best_rank1(FACTOR),
     "general": lambda: best_rank1(GENERAL),
     "complex": lambda: best_rank1(GENERAL[:2, :2, :2] + 1j * GENERAL[1:, 1:3, 1:]),
+    "dominant": lambda: best_rank1(spiked((9, 10, 11), 0.02)),
+    "unused": lambda: sphmaj.minimize(sphmaj.Polynomial([[4, 0, 0, 0], [1, 0, 0, 3]], [1, 2])),
+    "covering": lambda: best_rank1(SymmetricTensor.from_dicke(FACTOR[0] + 1j * FACTOR[1])),
+    "moduli": lambda: best_rank1(SymmetricTensor.from_dicke([0, 1j, 0, 0, 0])),
     "groups": lambda: extreme_eigenpair(GENERAL, groups=[(0, 2), (1,)]),
     "sparse": lambda: best_rank1(SparseTensor.from_entries(np.argwhere(GENERAL), GENERAL.ravel())),
     "cumulant": lambda: best_rank1(SymmetricTensor.from_samples(SAMPLES, 3, cumulant=True)),

@@ -46,6 +46,29 @@ def brief(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else repr(value)
 
 
+NOTHING_FURTHER = "nothing in this library can go further"
+_SKIPPED = 'no proof was tried; certify="auto" or True tries one'
+
+
+def goes_further(means: str) -> str:
+    return f"certify=True can go further, with {means}"
+
+
+def advised(report: "Report", certify: object, means: str | None = None) -> "Report":
+    """For a problem with one kind of bound, which ``certify=True`` gives by these ``means``."""
+    advice = goes_further(means) if means and certify is not True else NOTHING_FURTHER
+    return dataclasses.replace(report, advice=advice) if certify else report
+
+
+def advice_for(result: object) -> str:
+    """What could be done about a result that is not proved. Empty for any other."""
+    fields = vars(result)
+    certificate = fields.get("certificate")
+    if "certificate" not in fields or (certificate and certificate.proved):
+        return ""
+    return fields.get("advice") or (NOTHING_FURTHER if certificate else _SKIPPED)
+
+
 class Result:
     """Base of the frozen result dataclasses; declare them with ``repr=False, eq=False``."""
 
@@ -54,9 +77,11 @@ class Result:
         names.sort(key=lambda name: name in Report.__annotations__)  # the answer comes first
         parts = [f"{name}={brief(vars(self)[name])}" for name in names]
         line = f"{type(self).__name__}({', '.join(parts)})"
-        if len(line) <= 100:
+        advice = advice_for(self)
+        if len(line) <= 100 and not advice:
             return line
-        body = "".join(f"{part},\n" for part in parts).rstrip().replace("\n", "\n    ")
+        body = "".join(f"{part},\n" for part in parts) + (advice and f"# not proved: {advice}")
+        body = body.rstrip().replace("\n", "\n    ")
         return f"{type(self).__name__}(\n    {body}\n)"
 
 
@@ -74,6 +99,12 @@ class Report(Result):
     """The number of starts that reached the best value."""
     starts: int = 1
     """The number of starts in all."""
+    advice: str = dataclasses.field(default="", repr=False)
+    """If the result is not proved, what could be done about that. The ``repr`` ends with it."""
+
+    def __post_init__(self) -> None:
+        if "certificate" in vars(self):
+            object.__setattr__(self, "advice", advice_for(self))
 
 
 NOTHING_TO_SEARCH = Report(status="converged", converged=True, iterations=0)

@@ -22,6 +22,7 @@ from sphmaj.bounds.relaxation import gram_size
 from sphmaj.bounds.sum_of_squares import Level, levels
 from sphmaj.certificates.certificate import Certificate
 from sphmaj.certificates.polynomial import PolynomialOptimum
+from sphmaj.certificates.restricted import on_used_variables, smallest
 from sphmaj.polynomial.kernel import kernel_for
 from sphmaj.polynomial.polynomial import Polynomial, check_polynomial
 from sphmaj.solver.problem import Problem
@@ -75,8 +76,10 @@ def certify(
     point = _on_spheres(x, sizes, radius)
     statement = PolynomialOptimum(p._terms, sizes, radius, SIGNS[sense])
     forms = statement.subject()
-    check_gram_size(gram_size(forms, level or 1), "use a lower level or fewer variables")
-    methods = levels(forms, THOROUGH) if level is None else [Level(forms, level, UTMOST)]
+    check_gram_size(gram_size(smallest(forms), level or 1), "use a lower level or fewer variables")
+    methods = on_used_variables(
+        forms, lambda own: levels(own, THOROUGH) if level is None else [Level(own, level, UTMOST)]
+    )
     kernel = kernel_for(p._terms.normalized(radius)[0], sizes)
     search = Search(Problem(kernel, SIGNS[sense]), read_options())
     with controls(max_time, progress):

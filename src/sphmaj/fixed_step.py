@@ -102,5 +102,6 @@ def majorize(
         converged=converged,
         iterations=int(descent.iterations[0]),
         curvature=units.curvature(curvature),
+        advice="this algorithm is local; minimize searches globally, and certify checks a point",
         history=read_only(units.constant + units.differences(np.array(values))),
     )

@@ -17,9 +17,9 @@ from sphmaj._runtime import controls
 from sphmaj._units import SIGNS, Sense
 from sphmaj.algebra import monomials
 from sphmaj.bounds.effort import THOROUGH, check_gram_size
+from sphmaj.bounds.gram_search import optimize
 from sphmaj.bounds.interior_point import interior_point, step_cost
 from sphmaj.bounds.relaxation import Relaxation, gram_size
-from sphmaj.bounds.splitting import optimize
 from sphmaj.certificates.polynomial import PolynomialOptimum
 from sphmaj.certificates.sum_of_squares import basis_degrees
 from sphmaj.polynomial.polynomial import Polynomial, check_polynomial

@@ -1,6 +1,7 @@
 """`minimize` and `maximize`: the global optimum of a function on the sphere."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,11 +21,12 @@ from sphmaj._checks import (
 from sphmaj._runtime import controls
 from sphmaj._units import Units
 from sphmaj.adapters.quadratic.from_polynomial import solve_quadratic
+from sphmaj.bounds.advice import prove_or_advise
 from sphmaj.bounds.choice import polynomial_methods
-from sphmaj.bounds.driver import prove
-from sphmaj.bounds.effort import check_gram_size, effort_for
+from sphmaj.bounds.effort import check_gram_size
 from sphmaj.bounds.relaxation import gram_size
 from sphmaj.certificates.polynomial import PolynomialOptimum
+from sphmaj.certificates.restricted import smallest
 from sphmaj.polynomial.kernel import kernel_for
 from sphmaj.polynomial.polynomial import Polynomial
 from sphmaj.solution import Solution, as_solution
@@ -153,20 +155,22 @@ def _optimize(
         if options.certify is True:
             raise ValueError('certify=True needs a Polynomial; use certify="auto" or False')
         problem = Problem(UserObjective(p, radius, sizes), sign)
-        best = Search(problem, options).run(given, options.starts)
-        return as_solution(best, radius * best.points, Units(sign, radius=radius), None)
+        search = Search(problem, options)
+        points = radius * search.run(given, options.starts).points
+        search.advise("only a Polynomial can have a proof")
+        return as_solution(search.best, points, Units(sign, radius=radius), None)
     if p.degree <= 2 and len(sizes) == 1:
         return solve_quadratic(p._terms, sign, radius, options)
 
     statement = PolynomialOptimum(p._terms, sizes, radius, sign)
     forms = statement.subject()
     if options.certify is True:
-        check_gram_size(gram_size(forms))
+        check_gram_size(gram_size(smallest(forms)))
     terms, units = p._terms.normalized(radius, sign)
     search = Search(Problem(kernel_for(terms, sizes), sign), options)
     search.run(given, options.starts)
-    effort, certificate = effort_for(options.certify), None
+    certificate = None
     if options.certify:
-        certificate = prove(statement, forms, polynomial_methods(forms, effort), search)
+        certificate = prove_or_advise(statement, forms, partial(polynomial_methods, forms), search)
     points = radius * search.problem.geometry.with_fixed_signs(search.best.points)
     return as_solution(search.best, points, units, certificate)

@@ -1,16 +1,18 @@
 """`best_rank1`: the main job."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 from rank1.approximation.peak import PeakSearch, over_complex
 from rank1.approximation.result import Rank1Approximation, Rank1Term
 from rank1.certificates.statements import Rank1Weight, by_size
-from rank1.proofs import check_provable, methods_for
+from rank1.proofs.choice import methods_for
+from rank1.proofs.limits import Limit, provable
 from rank1.tensors.grouped import as_grouped
 from rank1.tensors.storage import Model
 from sphmaj.core.calls import Certify, Seed, Units, controls, read_options, warn_unless_converged
-from sphmaj.core.proving import prove
+from sphmaj.core.proving import prove_or_advise
 
 
 def best_rank1(
@@ -65,14 +67,14 @@ def best_rank1(
         options = read_options(starts, seed, certify, n_jobs)
         storage = as_grouped("tensor", tensor, groups, symmetric)
         is_complex, certificate = over_complex(storage, field), None
-        if options.certify is True:
-            check_provable(by_size(storage.outline(), is_complex))
-        search = PeakSearch(storage, storage.form, is_complex, options)
+        limit = Limit(by_size(storage.outline(), is_complex), options)
+        search = PeakSearch(storage, storage.form, is_complex, limit.options)
         search.start()
-        if given := storage.for_proof(options.certify):
+        if options.certify and (given := provable(storage, search)):
             statement = Rank1Weight(given, is_complex, free_factors=groups is None)
             forms = statement.subject()
-            certificate = prove(statement, forms, methods_for(forms, options.certify), search)
+            certificate = prove_or_advise(statement, forms, partial(methods_for, forms), search)
+        limit.check(certificate)
 
     (weights, factors), residuals = search.terms()
     size = Units(exponent=storage.exponent).size

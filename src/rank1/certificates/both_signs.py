@@ -42,7 +42,7 @@ class BothSignsMethod(Method):
 
     def __init__(self, lower: Method, upper: Method, known: dict[int, Bound]) -> None:
         self.sides, self.known = {1: lower, -1: upper}, known
-        self.cost = lower.cost + upper.cost
+        self.cost, self.size = lower.cost + upper.cost, lower.size
 
     def attempt(self, target: Target) -> Bound:
         known, leading, candidates = self.known, int(target.signs[0]), []

@@ -6,19 +6,30 @@ factors are free can also make use of the rest, so there the rest's norm enters 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import chain
 
 import numpy as np
 
+from rank1.certificates.dominant.unformed import GivenForms, Unformed
 from rank1.certificates.sources import Source
-from sphmaj.core.checking import Entries, Forms, multiplicities, norm_bound, roundoff
+from sphmaj.core.checking import (
+    Entries,
+    Forms,
+    Restriction,
+    can_shrink,
+    kept_variables,
+    multiplicities,
+    norm_bound,
+    roundoff,
+)
 from sphmaj.core.numerics import Array, Rational, exact_multiplicities, monomials
 
 Groups = Sequence[Sequence[int]]
 _NEGLIGIBLE = 1e-10  # a rest of this share of the norm is not worth an eigenvalue
 _MAX_ROWS = 2000
+_MAX_ENTRIES = 2e8  # of any tensor that a check forms
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +58,33 @@ class Given:
     def forms(self, free_factors: bool = False) -> Forms:
         self.check()
         entries = cache(lambda: self._entries(free_factors))
-        return Forms(self.sizes, [self.orders], entries, exact=self._coefficients)
+        restriction = cache(lambda: self._restriction(free_factors))
+        is_whole = self.source.is_packed and len(self.groups) == 1
+        count = self.source.count if is_whole else math.prod(map(float, self.source.shape))
+        return GivenForms(
+            self.sizes,
+            [self.orders],
+            entries,
+            exact=self._coefficients,
+            restriction=restriction,
+            terms=cache(self._terms),
+            is_cheap=self.source.is_cheap_to_form(count),
+            can_be_formed=count <= _MAX_ENTRIES,
+        )
+
+    def _terms(self) -> Unformed | None:
+        in_order = list(chain(*self.groups)) == list(range(len(self.source.shape)))
+        return self.source.terms(-self.exponent, self.sizes, self.orders) if in_order else None
+
+    def _restriction(self, free_factors: bool) -> Restriction | None:
+        if not (masks := self.source.used_indices()):
+            return None
+        used = [np.any([masks[mode] for mode in group], axis=0) for group in self.groups]
+        if not can_shrink(used):
+            return None
+        owners = {mode: place for place, group in enumerate(self.groups) for mode in group}
+        source = self.source.restricted([kept_variables(used[owners[m]]) for m in sorted(owners)])
+        return Restriction(used, replace(self, source=source).forms(free_factors))
 
     def _by_groups(self, array: Array) -> Array:
         """The source's entries in full, with the modes of each group side by side."""

@@ -1,7 +1,7 @@
 """T/B, bounded through a difference: if T - λB ≥ -δ and B ≥ β > 0 on the sphere, T/B ≥ λ - δ/β."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -30,7 +30,7 @@ def difference(subject: Quotient, value: float) -> Forms:
         rounding = roundoff(2) * (top.norm + abs(value) * bottom.norm)
         return Entries([packed], top.error() + abs(value) * bottom.error() + rounding)
 
-    return replace(top, entries=entries, exact=None)
+    return Forms(top.sizes, top.orders, entries, top.sign)
 
 
 def _restore(value: float, bound: float, least: float) -> float:
@@ -60,7 +60,8 @@ class PencilMethod(Method):
         self, subject: Quotient, plan: Plan, index: int, metric_bound: Callable[[], Bound | None]
     ) -> None:
         self.subject, self.plan, self.index, self.metric_bound = subject, plan, index, metric_bound
-        self.cost = plan(subject.top)[index].cost
+        method = plan(subject.top)[index]
+        self.cost, self.size = method.cost, method.size
 
     def attempt(self, target: Target) -> Bound:
         metric = None if self.subject.least else self.metric_bound()

@@ -5,17 +5,22 @@ exact shift and one rounding, and leaves y. The second errs by a share of |y| + 
 of summands times the roundoff. So those are the sizes that count for the magnitudes.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rank1.certificates.sources import INPUT_ROUNDINGS, Numbers, Source
+from rank1.certificates.dominant.blocks import MAX_SIDE
+from rank1.certificates.dominant.factored import FewTerms, ManySamples
+from rank1.certificates.dominant.unformed import Unformed
+from rank1.certificates.sources import INPUT_ROUNDINGS, MAX_FORMED, Numbers, Source
 from rank1.rows import Rows
 from sphmaj.core.checking import COMPLEX, UNDERFLOW, Entries, roundoff
 from sphmaj.core.numerics import Array, chunks, monomials, shift_exponent
 
 _MOST_REPEATS = 30  # of an entry in an unfolding, for which a matrix product is still the faster
 _BLOCK_ENTRIES = 2**22
+_MAX_FORMING_WORK = 2e9  # entries times rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,11 @@ class PowerSums(Source):
         sums = _power_sums(rows, weights, self._orders)
         return self._combined(sums, -1) * numbers(np.ones(1), self.shift(exponent))
 
-    def entries(self, exponent: int) -> Entries:
+    def is_cheap_to_form(self, count: float) -> bool:
+        return count <= MAX_FORMED and self.count * self.rows.count <= _MAX_FORMING_WORK
+
+    def _centring(self) -> tuple[Array, Array, Array, float]:
+        """The two centres, the mean size of y, and the operations behind an entry."""
         total, summands = self.rows.total, self.rows.longest_sum
         first = second = spread = np.zeros(self.rows.dim)
         operations = summands + self.order * (INPUT_ROUNDINGS + 1)
@@ -69,6 +78,25 @@ class PowerSums(Source):
             first = total(_means, first)[0]
             second, spread = total(_means, first)
             operations += (self.order + 1) * (summands + 4)
+        return first, second, spread, operations
+
+    def terms(self, exponent: int, sizes: Sequence[int], orders: Sequence[int]) -> Unformed | None:
+        if len(orders) > 1:
+            return None
+        if not self.is_cumulant and self.rows.count <= min(self.rows.dim, MAX_SIDE):
+            rows, weights = map(np.concatenate, zip(*self.rows.pieces(), strict=True))
+            weights = shift_exponent(weights, self.shift(exponent))
+            rounding = roundoff((self.order + 1) * INPUT_ROUNDINGS)
+            return FewTerms(weights, [rows] * self.order, rounding, sizes, orders)
+        *centres, spread, operations = self._centring()
+        factor, rounding = np.ldexp(1.0, self.shift(exponent)), roundoff(COMPLEX * operations)
+        less_gaussian = len(self._orders) > 1
+        return ManySamples(
+            self.rows, self.order, np.array(centres), spread, less_gaussian, factor, rounding
+        )
+
+    def entries(self, exponent: int) -> Entries:
+        total, (first, second, spread, operations) = self.rows.total, self._centring()
         values = self._combined(total(_centred_sums, first, second, self._orders), -1)
         sizes = self._combined(total(_size_sums, first, spread, self._orders), 1)
         values, sizes = (shift_exponent(array, self.shift(exponent)) for array in (values, sizes))

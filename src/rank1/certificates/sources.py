@@ -13,6 +13,9 @@ from typing import Literal
 
 import numpy as np
 
+from rank1.certificates.dominant.factored import FewTerms
+from rank1.certificates.dominant.sparse import SparseBlocks
+from rank1.certificates.dominant.unformed import Unformed
 from sphmaj.core.calls import as_double
 from sphmaj.core.checking import COMPLEX, UNDERFLOW, Entries, roundoff
 from sphmaj.core.numerics import (
@@ -26,6 +29,8 @@ from sphmaj.core.numerics import (
 
 # A given number may have been rounded on its way in: to a double, or by `adjacency_tensor`.
 INPUT_ROUNDINGS = 4
+MAX_FORMED = 2e6
+MAX_FORMED_CP = 4e6  # a smaller CP tensor is formed at once, which shows its symmetry
 Numbers = Callable[[Array, int], Array]  # an array times a power of two, in some arithmetic
 
 
@@ -61,6 +66,22 @@ class Source(ABC):
         """The same, out of reach of later changes to the user's arrays."""
         return self
 
+    def is_cheap_to_form(self, count: float) -> bool:
+        """With this many entries in the end. That takes about a second at most."""
+        return True
+
+    def terms(self, exponent: int, sizes: Sequence[int], orders: Sequence[int]) -> Unformed | None:
+        """The tensor times 2**exponent, if it can be worked with as it is."""
+        return None
+
+    def used_indices(self) -> list[Array] | None:
+        """For each mode, a mask of those in nonzero entries. None if that is all, or unknown."""
+        return None
+
+    def restricted(self, kept: Sequence[Array]) -> "Source":
+        """To these indices in each mode, among which are the used ones."""
+        raise NotImplementedError
+
     @abstractmethod
     def build(self, numbers: Numbers, exponent: int) -> Array:
         """The entries times 2**exponent."""
@@ -84,6 +105,15 @@ class FullArray(Source):
     def snapshot(self) -> Source:
         return FullArray(self.array.copy())
 
+    def used_indices(self) -> list[Array] | None:
+        if self.array.all():
+            return None
+        nonzero, modes = self.array != 0, set(range(self.array.ndim))
+        return [nonzero.any(axis=tuple(modes - {mode})) for mode in sorted(modes)]
+
+    def restricted(self, kept: Sequence[Array]) -> Source:
+        return FullArray(self.array[np.ix_(*kept)])
+
     def build(self, numbers: Numbers, exponent: int) -> Array:
         return numbers(self.array, exponent)
 
@@ -98,6 +128,17 @@ class PackedArray(Source):
     @property
     def shape(self) -> tuple[int, ...]:
         return (self.dim,) * self.order
+
+    def used_indices(self) -> list[Array] | None:
+        if self.values.all() or self.count > MAX_FORMED:
+            return None
+        tuples = monomials.tuples(self.order, self.dim)[self.values != 0]
+        return [np.bincount(tuples.ravel(), minlength=self.dim) > 0] * self.order
+
+    def restricted(self, kept: Sequence[Array]) -> Source:
+        dim = len(kept[0])
+        tuples = np.sort(kept[0][monomials.tuples(self.order, dim)], axis=1)
+        return PackedArray(self.values[monomials.ranks(tuples, self.dim)], self.order, dim)
 
     def build(self, numbers: Numbers, exponent: int) -> Array:
         return numbers(self.values, exponent).reshape(int(self.count))
@@ -115,6 +156,31 @@ class Listed(Source):
     @property
     def shape(self) -> tuple[int, ...]:
         return self.sizes
+
+    def is_cheap_to_form(self, count: float) -> bool:
+        return count <= MAX_FORMED
+
+    def terms(self, exponent: int, sizes: Sequence[int], orders: Sequence[int]) -> Unformed | None:
+        if max(orders) > 1 and not (self.is_packed and len(orders) == 1):
+            return None
+        values, rounding = _floats(self.values, exponent), roundoff(INPUT_ROUNDINGS)
+        return SparseBlocks(self.indices, values, self.is_packed, rounding, sizes, orders)
+
+    def used_indices(self) -> list[Array] | None:
+        if self.is_packed:
+            return [np.bincount(self.indices.ravel(), minlength=self.sizes[0]) > 0] * len(
+                self.sizes
+            )
+        pairs = zip(self.indices.T, self.sizes, strict=True)
+        return [np.bincount(column, minlength=size) > 0 for column, size in pairs]
+
+    def restricted(self, kept: Sequence[Array]) -> Source:
+        pairs = zip(kept, self.indices.T, strict=True)
+        columns = []
+        for own, column in pairs:
+            order = np.argsort(own)
+            columns.append(order[np.searchsorted(own, column, sorter=order)])
+        return Listed(np.column_stack(columns), self.values, tuple(map(len, kept)), self.is_packed)
 
     def build(self, numbers: Numbers, exponent: int) -> Array:
         values = numbers(self.values, exponent)
@@ -149,6 +215,17 @@ class Network(Source):
         if self.kind == "ring":
             return sum(core.shape[0] for core in self.cores)
         return sum(self.cores[0].shape)
+
+    def is_cheap_to_form(self, count: float) -> bool:
+        return self.kind != "cp" or count <= MAX_FORMED_CP
+
+    def terms(self, exponent: int, sizes: Sequence[int], orders: Sequence[int]) -> Unformed | None:
+        if self.kind != "cp" or max(orders) > 1:
+            return None
+        weights, *factors = (_floats(core, -binary_exponent(core)) for core in self.cores)
+        weights = shift_exponent(weights, self._shift(exponent))
+        rounding = roundoff(len(self.cores) * INPUT_ROUNDINGS)
+        return FewTerms(weights, [factor.T for factor in factors], rounding, sizes, orders)
 
     def _shift(self, exponent: int) -> int:
         return sum(map(binary_exponent, self.cores)) + self.exponent + exponent

@@ -1,8 +1,7 @@
 """A form that is linear in one vector, bounded through its square (Nie & Wang 2014).
 
 Maximising that vector out leaves |M'v|², with M the unfolding along its mode and v the basis of the
-other spheres. That is a form of twice their orders, on one sphere fewer. A complex tensor is first
-taken as a real multilinear one of twice the sizes, whose maximum is no smaller.
+other spheres. That is a form of twice their orders, on one sphere fewer.
 """
 
 import math
@@ -27,30 +26,12 @@ from sphmaj.core.checking import (
 from sphmaj.core.numerics import Array, monomials, normalize_rows, outer_rows
 
 
-def real_multilinear(forms: Forms) -> Forms:
-    """Re F, with a vector of its own in each mode, whose real and imaginary parts alternate."""
-    (orders,), sizes = forms.orders, forms.sizes
-    doubled = tuple(
-        2 * size for size, order in zip(sizes, orders, strict=True) for _ in range(order)
-    )
-
-    @cache
-    def entries() -> Entries:
-        array = forms.entries().parts[0][np.ix_(*map(monomials.dense_ranks, orders, sizes))]
-        for mode, size in enumerate(doubled):
-            array = array.reshape(math.prod(doubled[:mode]), size // 2, -1)
-            array = np.stack([array, 1j * array], axis=2)
-        return Entries([array.real.reshape(doubled)], forms.error())
-
-    return Forms(doubled, [(1,) * len(doubled)], entries, -1)
-
-
 class Squaring:
     """``forms`` is minus the square, without the longest of the linear vectors."""
 
     def __init__(self, original: Forms) -> None:
-        self.real = real_multilinear(original) if original.is_complex else original
-        (orders,), sizes = self.real.orders, self.real.sizes
+        self.original = original
+        (orders,), sizes = self.original.orders, self.original.sizes
         self.mode = max((s for s, m in enumerate(orders) if m == 1), key=lambda s: (sizes[s], s))
         self.orders = orders[: self.mode] + orders[self.mode + 1 :]
         self.sizes = sizes[: self.mode] + sizes[self.mode + 1 :]
@@ -59,7 +40,7 @@ class Squaring:
 
     @property
     def matrix(self) -> Array:
-        moved = np.moveaxis(self.real.entries().parts[0], self.mode, -1)
+        moved = np.moveaxis(self.original.entries().parts[0], self.mode, -1)
         return moved.reshape(-1, moved.shape[-1])
 
     def _entries(self) -> Entries:
@@ -79,10 +60,10 @@ class Squaring:
         # A product of two rows, a sum over a class, and the three multiplicities. The terms' sizes
         # add up to no more than the squared norm.
         operations = matrix.shape[1] + len(matrix) + 8 * sum(self.orders) + 4
-        return Entries([packed], roundoff(operations) * self.real.norm**2)
+        return Entries([packed], roundoff(operations) * self.original.norm**2)
 
     def restore(self, bound: float) -> float:
-        return -(math.sqrt(max(-bound, 0)) + self.real.error()) * (1 + roundoff(3))
+        return -(math.sqrt(max(-bound, 0)) + self.original.error()) * (1 + roundoff(3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +71,8 @@ class Squared(Reduction[Forms]):
     inner: Evidence[Forms]
 
     def bound(self, subject: Forms) -> float:
+        if subject.is_complex:
+            return -np.inf
         squaring = Squaring(subject)
         return squaring.restore(self.inner.bound(squaring.forms))
 
@@ -97,13 +80,11 @@ class Squared(Reduction[Forms]):
 class SquaredMethod(Method):
     def __init__(self, original: Forms, squaring: Squaring, inner: Method) -> None:
         self.original, self.squaring, self.inner, self.cost = original, squaring, inner, inner.cost
-        # How often each of the original vectors stands in the real form.
-        self.repeats = original.orders[0] if original.is_complex else (1,) * len(original.sizes)
+        self.size = inner.size
 
     def attempt(self, target: Target) -> Bound:
         squaring = self.squaring
-        pairs = zip(self.original.vectors(target.points), self.repeats, strict=True)
-        vectors = [np.ascontiguousarray(x).view(float) for x, times in pairs for _ in range(times)]
+        vectors = self.original.vectors(target.points)
         del vectors[squaring.mode]
         # A gap in the square is twice the value times the gap itself.
         scale = target.scale * max(abs(target.value), target.scale)
@@ -117,7 +98,7 @@ class SquaredMethod(Method):
         rows = outer_rows(list(map(weighted_monomials, vectors, self.squaring.orders)))
         last = normalize_rows(rows @ self.squaring.matrix)
         vectors.insert(self.squaring.mode, -last if self.original.sign > 0 else last)
-        return np.hstack([vectors[first] for first in np.cumsum([0, *self.repeats[:-1]])])
+        return np.hstack(vectors)
 
 
 def through_square(forms: Forms, plan: Plan) -> list[Method]:

@@ -32,9 +32,10 @@ class Rank1Weight(Statement[Forms]):
         return by_size(self.tensor.forms(self.free_factors), self.is_complex)
 
     def measure(self, subject: Forms, points: Array) -> Measure:
-        if np.iscomplexobj(subject.entries().parts[0]) and not self.is_complex:
+        total = subject.totals(points[:1])[0]
+        if np.iscomplexobj(total) and not self.is_complex:
             raise ValueError("a complex tensor has complex factors")
-        value = float(subject.evaluate(points)[0])
+        value = -float(abs(total) if subject.is_complex or subject.sign == EITHER_SIGN else total)
         return Measure(value, subject.value_error(), abs(value))
 
 

@@ -84,11 +84,12 @@ class Whitened(Reduction[Quotient]):
 class WhitenedMethod(Method):
     def __init__(self, subject: Quotient, whitening: Array, inner: Method) -> None:
         self.subject, self.whitening, self.inner, self.cost = subject, whitening, inner, inner.cost
+        self.size = inner.size
         self.applies = len(whitening) ** subject.top.orders[0][0] <= MAX_DENSE
 
     def attempt(self, target: Target) -> Bound:
-        points = normalize_rows(np.linalg.solve(self.whitening, target.points.T).T)
-        value, evidence, candidates = self.inner.attempt(target._replace(points=points))
+        whitened = target.moved(lambda x: normalize_rows(np.linalg.solve(self.whitening, x.T).T))
+        value, evidence, candidates = self.inner.attempt(whitened)
         candidates = None if candidates is None else candidates @ self.whitening.T
         value = _restore(self.subject, self.whitening, value)
         return Bound(value, Whitened(self.whitening, evidence), candidates)

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,9 +82,12 @@ def eig(args: Namespace) -> Answer:
 
 
 def optimize(args: Namespace) -> Answer:
-    p = _polynomial(args)
+    asked, p = args.certify, _polynomial(args)
     solve = sphmaj.minimize if args.command == "minimize" else sphmaj.maximize
-    return Answer(solve(p, radius=args.radius, **_solver_options(args)), p)
+    result = solve(p, radius=args.radius, **_solver_options(args))
+    if args.certify is not asked:
+        result = replace(result, advice="the eig command proves the extremes of a factored tensor")
+    return Answer(result, p)
 
 
 def mds(args: Namespace) -> Answer:

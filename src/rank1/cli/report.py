@@ -14,6 +14,7 @@ from rank1.io.files import replacing
 from rank1.io.numpy_files import FORMAT_VERSION
 from rank1.io.saving import FORMATS, suffix
 from rank1.io.spreadsheet import write_csv
+from sphmaj.core.calls import advice_for
 from sphmaj.core.numerics import Array
 
 _LARGE_FIELDS = ("witness", "gram")
@@ -49,6 +50,11 @@ def _proof(certificate: sphmaj.Certificate | None) -> str:
     verdict = "proved" if certificate.proved else "not proved"
     figures = f"bound {certificate.bound:.10g}, gap {certificate.gap:.2g}"
     return f"{verdict} ({figures}, by {certificate.method})"
+
+
+def _in_flags(advice: str) -> str:
+    skipped = advice.replace('certify="auto" or True', "leaving out --no-certify")
+    return skipped.replace("certify=True", "--certify")
 
 
 def _answer_lines(answer: Answer) -> dict[str, str]:
@@ -93,6 +99,8 @@ def as_text(answer: Answer) -> str:
     if not isinstance(result, rank1.Spectrum):
         lines["status"] += f" ({result.hits} of {result.starts} starts)"
         lines["global optimum"] = _proof(result.certificate)
+        if advice := advice_for(result):
+            lines["for a proof"] = _in_flags(advice)
     return "\n".join([f"{name:<15} {text}" for name, text in lines.items()] + _table(result))
 
 

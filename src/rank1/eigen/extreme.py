@@ -7,7 +7,7 @@ from rank1.eigen.metric import Metric, both_sides, read_metric, value_exponent
 from rank1.eigen.perron import perron_pair
 from rank1.eigen.result import Eigenpair
 from rank1.eigen.search import EigenSearch
-from rank1.proofs import check_provable
+from rank1.proofs.limits import Limit
 from rank1.tensors.convert import real_symmetric
 from rank1.tensors.grouped import as_grouped
 from rank1.tensors.storage import Storage, SymmetricStorage
@@ -77,11 +77,11 @@ def extreme_eigenpair(
                     "for odd order only the largest H-eigenvalue of a nonnegative tensor is an "
                     'optimum; use eigenpairs(tensor, kind="h") for the others'
                 )
-        if options.certify is True:
-            check_provable(storage.outline())
-        search = EigenSearch(storage, right, -1 if which == "largest" else 1, options)
+        limit = Limit(storage.outline(), options)
+        search = EigenSearch(storage, right, -1 if which == "largest" else 1, limit.options)
         search.start()
-        certificate = search.certificate()
+        certificate = search.certificate() if options.certify else None
+        limit.check(certificate)
 
     geometry = search.problem.geometry
     point = geometry.with_fixed_signs(search.to_user(search.best.points[:1]))

@@ -6,18 +6,19 @@ from functools import partial
 import numpy as np
 
 from rank1.certificates.pencil import through_pencil
-from rank1.certificates.statements import FormExtreme, QuotientExtreme
+from rank1.certificates.statements import FormExtreme, Quotient, QuotientExtreme
 from rank1.certificates.whitened import through_whitening
 from rank1.eigen.metric import MatrixMetric, Metric, TensorMetric
 from rank1.eigen.objectives import LinearChange, QuadraticPower, Ratio
-from rank1.proofs import methods_for
+from rank1.proofs.choice import is_unformed, methods_for
+from rank1.proofs.limits import provable
 from rank1.tensors.packed import Packed
 from rank1.tensors.storage import MATRIX_STARTS, MAX_DIRECT_SIZE, Storage
 from sphmaj import Certificate
 from sphmaj.core.calls import Options
-from sphmaj.core.checking import Bound, Target
+from sphmaj.core.checking import Bound, Method, Target
 from sphmaj.core.numerics import Array, normalize_rows
-from sphmaj.core.proving import best_bound, effort_for, levels, prove
+from sphmaj.core.proving import Effort, best_bound, levels, prove_or_advise
 from sphmaj.core.solving import Minima, Problem, Search
 
 _ILL_CONDITIONED = 1e3  # between a metric's values on the sphere
@@ -78,27 +79,32 @@ class EigenSearch(Search):
             self.run(None, MATRIX_STARTS)
 
     def certificate(self) -> Certificate | None:
-        metric, certify = self.metric, self.options.certify
-        given, plan = self.storage.for_proof(certify), partial(methods_for, certify=certify)
-        if given is None or (metric and metric.storage.source is None):
+        metric = self.metric
+        if not (given := provable(self.storage, self)):
             return None
         if metric is None:
             plain = FormExtreme(given, self.sign)
-            return prove(plain, forms := plain.subject(), plan(forms), self)
+            forms = plain.subject()
+            return prove_or_advise(plain, forms, partial(methods_for, forms), self)
+        if not (bottom := provable(metric.storage, self, metric.exponent)):
+            return None
         is_power_sum = isinstance(metric, TensorMetric) and metric.lowest is None
-        bottom = None if is_power_sum else metric.storage.given(metric.exponent)
-        statement = QuotientExtreme(given, bottom, self.sign)
+        statement = QuotientExtreme(given, None if is_power_sum else bottom, self.sign)
         quotient = statement.subject()
+        return prove_or_advise(statement, quotient, partial(self._methods, quotient), self)
+
+    def _methods(self, quotient: Quotient, effort: Effort) -> list[Method]:
+        metric, plan = self.metric, partial(methods_for, effort=effort)
+        if is_unformed(quotient.top, effort):
+            return []
         if isinstance(metric, MatrixMetric):
-            methods = through_whitening(quotient, metric.whitening, plan)
-            return prove(statement, quotient, methods, self)
+            return through_whitening(quotient, metric.whitening, plan)
 
         def metric_bound() -> Bound | None:
+            assert isinstance(metric, TensorMetric)
             assert metric.lowest is not None
             points, (value, *_), _, signs, *_ = metric.lowest
-            return best_bound(
-                plan(quotient.bottom), lambda: Target(value, abs(value), points, signs)
-            )
+            target = Target(value, abs(value), points, signs, points)
+            return best_bound(plan(quotient.bottom), lambda: target)
 
-        relaxations = partial(levels, effort=effort_for(certify))
-        return prove(statement, quotient, through_pencil(quotient, relaxations, metric_bound), self)
+        return through_pencil(quotient, partial(levels, effort=effort), metric_bound)

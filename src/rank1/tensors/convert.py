@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rank1.certificates.sources import FullArray, Network, Source
+from rank1.certificates.sources import MAX_FORMED_CP, FullArray, Network, Source
 from rank1.tensors.dense import Dense
 from rank1.tensors.factored import Factored
 from rank1.tensors.packed import Packed, pack_if_symmetric
@@ -30,7 +30,6 @@ from sphmaj.core.calls import (
 )
 from sphmaj.core.numerics import Array, shift_exponent
 
-_MAX_FORMED = 4e6  # a smaller CP tensor is formed, which shows its symmetry and allows a proof
 _MAX_EXACT_WORK = 3e5  # products of fractions: about a second
 _NETWORKS = ("TuckerTensor", "TTTensor", "TRTensor")
 
@@ -76,7 +75,7 @@ def as_storage(name: str, tensor: Any, symmetric: bool | None = None) -> Storage
         storage = _without_cancellation(name, tensor._storage, symmetric)
     elif is_cp_tensor(tensor):
         storage = _without_cancellation(name, cp_storage(name, *tensor), symmetric)
-        if isinstance(storage, Polyadic) and math.prod(storage.shape) <= _MAX_FORMED:
+        if isinstance(storage, Polyadic) and math.prod(storage.shape) <= MAX_FORMED_CP:
             storage = _made_from(storage.source, _from_array(name, storage.dense(), symmetric))
     elif hasattr(tensor, "to_tensor"):
         check_size(name, math.prod(map(float, tensor.shape)))

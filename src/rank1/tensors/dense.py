@@ -27,8 +27,6 @@ def outer_sum(weights: Array, factors: Sequence[Array]) -> Array:
 class Dense(Storage):
     """A finite array of order 2 or more. It is the user's own, so it is never written to."""
 
-    is_cheap_to_form = True
-
     def __init__(self, array: Array) -> None:
         self.array, self.shape = array, array.shape
         self.source = FullArray(array)

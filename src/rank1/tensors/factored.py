@@ -166,7 +166,7 @@ class Factored(SymmetricStorage):
         return FactoredForm(self.rows, self.order, self.less_gaussian)
 
     @property
-    def packing_work(self) -> float:
+    def _packing_work(self) -> float:
         return self.count * self.rows.count
 
     @property
@@ -176,11 +176,11 @@ class Factored(SymmetricStorage):
     @property
     def norm_is_affordable(self) -> bool:
         pairing = math.inf if self.rows.is_remote else self._pairing_work
-        return min(pairing, _PACKING_COST * self.packing_work) <= _MAX_NORM_WORK
+        return min(pairing, _PACKING_COST * self._packing_work) <= _MAX_NORM_WORK
 
     @cached_property
     def norm(self) -> float:
-        cheap = _PACKING_COST * self.packing_work < max(self._pairing_work, 1e8)
+        cheap = _PACKING_COST * self._packing_work < max(self._pairing_work, 1e8)
         if (cheap or self.rows.is_remote) and self.count <= EXACT_ENTRIES:
             return packed_norm(self.scaled_packed(), self.powers, self.sizes)
         # The inner products of all pairs of rows, one pair of chunks at a time.

@@ -91,10 +91,6 @@ class Grouped(Storage):
     def norm(self) -> float:
         return self.whole.norm
 
-    @property
-    def is_cheap_to_form(self) -> bool:
-        return self.whole.is_cheap_to_form
-
     def dense(self) -> Array:
         return self.whole.dense()
 

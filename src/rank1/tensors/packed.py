@@ -21,8 +21,6 @@ from sphmaj.core.solving import DenseForm
 
 
 class Packed(SymmetricStorage):
-    is_cheap_to_form = True
-
     def __init__(self, values: Array, order: int, dim: int) -> None:
         self.values, self.shape = read_only(values), (dim,) * order
         self.source = PackedArray(values, order, dim)

@@ -10,7 +10,7 @@ import numpy as np
 
 from rank1.certificates.given import Given, Groups
 from rank1.certificates.sources import Source
-from sphmaj.core.calls import Certify, check_size
+from sphmaj.core.calls import check_size
 from sphmaj.core.checking import Entries, Forms
 from sphmaj.core.numerics import (
     Array,
@@ -25,9 +25,6 @@ from sphmaj.core.solving import BaseObjective
 # A near-exact fit is measured entry by entry if the tensor, compressed, has at most this many.
 EXACT_ENTRIES = 2e7
 _NEAR_EXACT = 1e-3  # a smaller squared error has lost too many digits to cancellation
-# Sparse and factored tensors are formed for a bound only if they are this small.
-_MAX_FORMED, _MAX_PACKING_WORK = 3e5, 1e9
-_MAX_SOURCE = 2e8  # entries of any tensor that a check forms
 CANCELLATION = 1e-6  # a sum of terms that is this small beside the largest is mostly rounding
 MAX_DIRECT_SIZE = 2000  # rows of a matrix that goes to LAPACK
 MATRIX_STARTS = 8  # every local optimum of a matrix is global, so a few will do
@@ -97,10 +94,6 @@ class Storage(ABC):
     def norm_is_affordable(self) -> bool:
         return True
 
-    @property
-    def is_cheap_to_form(self) -> bool:
-        return math.prod(self.shape) <= _MAX_FORMED
-
     @cached_property
     def terms_cancel(self) -> bool:
         """Whether the tensor is a difference of terms so large that it is mostly their rounding."""
@@ -121,14 +114,10 @@ class Storage(ABC):
         exponent = self.exponent if exponent is None else exponent
         return Given(self.source.snapshot(), exponent, self.groups) if self.source else None
 
-    def for_proof(self, certify: Certify) -> Given | None:
-        """The tensor to make claims about, if its entries are to be formed for that."""
-        if not (certify is True or (certify and self.is_cheap_to_form)):
-            return None
-        return self.given() if self.source and self.source.count <= _MAX_SOURCE else None
-
     def outline(self) -> Forms:
-        """Sizes and orders, to plan with."""
+        """To plan a proof with."""
+        if self.source:
+            return Given(self.source, self.exponent, self.groups).forms()
         return Forms(self.sizes, [self.powers], lambda: Entries([]))
 
     def relative_error(self, model: Model, overlaps: Array) -> float:
@@ -161,18 +150,9 @@ class SymmetricStorage(Storage):
         return [tuple(range(self.order))]
 
     @property
-    def is_cheap_to_form(self) -> bool:
-        return self.count <= _MAX_FORMED and self.packing_work <= _MAX_PACKING_WORK
-
-    @property
     def count(self) -> float:
         """The number of distinct entries."""
         return monomials.rough_count(self.order, self.dim)
-
-    @property
-    def packing_work(self) -> float:
-        """About how many operations `packed` takes."""
-        return self.count
 
     @property
     @abstractmethod

@@ -1,5 +1,6 @@
 """`SymmetricTensor`: one interface over packed, sparse and factored storage."""
 
+import math
 import operator
 from typing import Any
 
@@ -26,6 +27,7 @@ from sphmaj.core.inputs import polynomial_of, read_hermitian, terms_of
 from sphmaj.core.numerics import Array, Terms, monomials, restore_scale, shift_exponent
 
 MAX_ORDER = 200
+_LEAST_AMPLITUDE = 1e-250  # an entry is up to 1e30 times smaller
 _ALWAYS_PACKED, _ENTRIES_PER_TERM = 10_000, 20  # a sparser form is stored by its terms
 
 
@@ -64,6 +66,26 @@ class SymmetricTensor:
                 f"values has {len(packed)} entries, but order {order}, dim {dim} needs {count:.15g}"
             )
         return cls(Packed(packed.copy(), order, dim))
+
+    @classmethod
+    def from_dicke(cls, amplitudes: ArrayLike) -> "SymmetricTensor":
+        """The symmetric state of q qubits with these q + 1 amplitudes, which are not normalised.
+
+        Amplitude k belongs to the Dicke state with k ones. The 2^q entries are never formed. For
+        the geometric entanglement of a real state, pass ``field="complex"`` to `best_rank1`.
+
+        >>> round(SymmetricTensor.from_dicke([0, 1, 0, 0])[0, 0, 1] ** -2, 12)
+        3.0
+        """
+        given = finite_array("amplitudes", amplitudes, ndim=1, allow_complex=True)
+        if len(given) < 2:
+            raise ValueError("amplitudes must have one entry more than there are qubits; got 1")
+        order = _check_order(len(given) - 1)
+        counts = np.array([float(math.comb(order, ones)) for ones in range(order + 1)])
+        packed = given / np.sqrt(counts)
+        if 0 < np.abs(given).max() < _LEAST_AMPLITUDE:
+            raise ValueError("amplitudes are so small that the entries underflow; scale them up")
+        return cls(Packed(packed, order, 2))
 
     @classmethod
     def from_polynomial(cls, p: Polynomial, order: int | None = None) -> "SymmetricTensor":

@@ -67,7 +67,8 @@ def prove(
             points = np.vstack([*([] if point is None else [point]), located[0], *landmarks])
             measure, measured = statement.measure(subject, points), best
         tied = best.values <= best.values[0] + _TIED * measure.scale
-        return Target(float(best.values[0]), measure.scale, located[tied], best.signs[tied])
+        value = float(best.values[0])
+        return Target(value, measure.scale, located[tied], best.signs[tied], located)
 
     current()
     if (

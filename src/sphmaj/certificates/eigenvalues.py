@@ -49,6 +49,10 @@ def lowest_eigenvalue_bound(matrix: Array) -> float:
     return -np.inf
 
 
+def largest_eigenvalue_bound(matrix: Array) -> float:
+    return -lowest_eigenvalue_bound(-matrix)
+
+
 def norm_bound(matrix: Array, entry_error: float = 0.0) -> float:
     """Certainly not below the largest singular value, given the entries' relative error."""
     if matrix.shape[0] > matrix.shape[1]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sphmaj._arrays import Array, as_complex, row_dots, row_norms
+from sphmaj._arrays import Array, as_complex, as_real, row_dots, row_norms
 from sphmaj.algebra import monomials
 from sphmaj.algebra.rationals import Rational
 from sphmaj.certificates.rounding import COMPLEX, roundoff
@@ -30,6 +30,17 @@ class Entries(NamedTuple):
     excess: float = 0.0  # of the true optimum over the function's, as with an asymmetric part
 
 
+class Restriction(NamedTuple):
+    """The same forms in fewer variables. Each sphere keeps one of the unused, as its last."""
+
+    used: Sequence[Array]  # a mask for each sphere
+    forms: "Forms"
+
+    def inward(self, vectors: Sequence[Array]) -> Array:
+        """The points of the smaller forms, given a block of vectors for each sphere."""
+        return self.forms.join(list(map(shrunk, vectors, self.used)))
+
+
 @dataclass(frozen=True, eq=False)
 class Forms:
     """sign · Σ forms; or minus the size of that sum, for `EITHER_SIGN` or complex vectors.
@@ -43,6 +54,7 @@ class Forms:
     sign: int = 1
     is_complex: bool = False
     exact: Callable[[Rational], Sequence[Array]] | None = None  # the true coefficients, if real
+    restriction: Callable[[], "Restriction | None"] | None = None  # if variables may be unused
 
     def signed(self, sign: int, is_complex: bool = False) -> "Forms":
         return replace(self, sign=sign, is_complex=is_complex)
@@ -52,6 +64,14 @@ class Forms:
         """The sum of the Frobenius norms, which is nowhere below the sum of the terms' sizes."""
         entries = self.entries()
         pairs = zip(entries.magnitudes or entries.parts, self.orders, strict=True)
+        return sum(packed_norm(part, orders, self.sizes) for part, orders in pairs)
+
+    @property
+    def stored_norm(self) -> float:
+        """The same of the entries themselves, which is smaller where terms cancel."""
+        if not self.entries().magnitudes:
+            return self.norm
+        pairs = zip(self.entries().parts, self.orders, strict=True)
         return sum(packed_norm(part, orders, self.sizes) for part, orders in pairs)
 
     def error(self) -> float:
@@ -65,19 +85,47 @@ class Forms:
         blocks = np.split(joined, np.cumsum(self.sizes)[:-1], axis=1)
         return [block / row_norms(block)[:, None] for block in blocks]
 
+    def join(self, vectors: Sequence[Array]) -> Array:
+        """The inverse of `vectors`."""
+        joined = np.hstack(vectors)
+        return as_real(joined) if self.is_complex else joined
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether it is real and of one sign, and no vector can take that sign away."""
+        is_even = not any(order % 2 for own in self.orders for order in own)
+        return is_even and self.sign != EITHER_SIGN and not self.is_complex
+
+    @cached_property
+    def smaller(self) -> Restriction | None:
+        """If variables are unused. Values are then taken there, so nothing large is formed."""
+        if not (self.restriction and (found := self.restriction())):
+            return None
+        return found._replace(forms=found.forms.signed(self.sign, self.is_complex))
+
+    def totals(self, points: Array) -> Array:
+        """Σ forms, without the sign."""
+        if self.smaller:
+            return self.smaller.forms.totals(self.smaller.inward(self.vectors(points)))
+        return self._sum(self.entries().parts, self.vectors(points))
+
     def evaluate(self, points: Array) -> Array:
-        totals = self._sum(self.entries().parts, self.vectors(points))
-        return (
-            -np.abs(totals) if self.sign == EITHER_SIGN or self.is_complex else self.sign * totals
-        )
+        totals = self.totals(points)
+        by_size = self.sign == EITHER_SIGN or self.is_complex
+        return -np.abs(totals) if by_size else self.sign * totals
 
     def term_sizes(self, points: Array) -> Array:
+        if self.smaller:
+            return self.smaller.forms.term_sizes(self.smaller.inward(self.vectors(points)))
         parts, _, _, magnitudes, _ = self.entries()
         sizes = [np.abs(part) for part in magnitudes or parts]
         return self._sum(sizes, [np.abs(block) for block in self.vectors(points)])
 
     def value_error(self, size: float | None = None) -> float:
         """Of `evaluate`, at a point with these `term_sizes`, or else anywhere."""
+        if self.smaller:  # the spare's length is a longer sum than any that is left there
+            growth = 1 + (max(self.sizes) + 6) / (max(self.smaller.forms.sizes) + 6)
+            return growth * self.smaller.forms.value_error(size)
         parts, error, rounding, *_ = self.entries()
         summands = max((sum(part.shape) for part in parts), default=0) + len(parts)
         # For each unit of order: normalising a vector, a product, and a multiplicity.
@@ -94,6 +142,12 @@ class Forms:
                 rest = row_dots(rest.reshape(len(block), -1, block.shape[1]), block[:, None])
             totals = totals + rest[:, 0]
         return totals
+
+
+def shrunk(vectors: Array, used: Array) -> Array:
+    if used.all():
+        return vectors
+    return np.column_stack([vectors[:, used], row_norms(vectors[:, ~used])])
 
 
 def weighted_monomials(block: Array, order: int) -> Array:

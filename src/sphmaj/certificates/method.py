@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from sphmaj._arrays import Array
 from sphmaj.certificates.certificate import PROOF_GAP
 from sphmaj.certificates.evidence import Evidence
@@ -18,6 +20,16 @@ class Bound(NamedTuple):
     candidates: Array | None = None  # points that may beat the target
 
 
+class _NoEvidence(Evidence):
+    method = "none"
+
+    def bound(self, subject: object) -> float:
+        return -np.inf
+
+
+NO_BOUND = Bound(-np.inf, _NoEvidence())  # from an attempt that sees no hope
+
+
 class Target(NamedTuple):
     """The lowest known value, the scale of the gap, and the known points that attain that value."""
 
@@ -25,6 +37,11 @@ class Target(NamedTuple):
     scale: float
     points: Array
     signs: Array  # with which the function attains it there
+    optima: Array  # all the known local optima, best first
+
+    def moved(self, change: Callable[[Array], Array]) -> "Target":
+        """With its points in other coordinates."""
+        return self._replace(points=change(self.points), optima=change(self.optima))
 
     @property
     def tolerance(self) -> float:
@@ -39,6 +56,10 @@ class Method(ABC):
     """Floating-point operations, judged from sizes alone."""
     applies: bool = True
     """Whether it suits the problem, within the limits on size."""
+    size: float = 0.0
+    """Of a relaxation: the rows of its Gram matrices together."""
+    is_budgeted: bool = False
+    """Whether it is no relaxation, but more effort lets it go on for longer."""
 
     @abstractmethod
     def attempt(self, target: Target) -> Bound: ...

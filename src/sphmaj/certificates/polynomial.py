@@ -1,6 +1,6 @@
 """The statement of a polynomial's optimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -11,7 +11,8 @@ from sphmaj.algebra import monomials
 from sphmaj.algebra.rationals import Rational, as_rationals
 from sphmaj.algebra.terms import Terms, group_rows
 from sphmaj.certificates.evidence import Measure, Statement
-from sphmaj.certificates.forms import Entries, Forms
+from sphmaj.certificates.forms import Entries, Forms, Restriction
+from sphmaj.certificates.restricted import can_shrink, kept_variables
 from sphmaj.certificates.rounding import UNDERFLOW, roundoff
 from sphmaj.certificates.scale import measure_by_range
 
@@ -55,7 +56,20 @@ class PolynomialOptimum(Statement[Forms]):
                 parts[-1][places] = numbers[chosen] * radius ** sum(own)
             return parts
 
-        return Forms(sizes, orders, entries, self.sign, exact=exact)
+        return Forms(sizes, orders, entries, self.sign, False, exact, cache(self._restriction))
+
+    def _restriction(self) -> Restriction | None:
+        terms, ends = self.terms, np.cumsum(self.sizes)
+        used = np.split(np.bincount(terms.variables, minlength=terms.dim) > 0, ends[:-1])
+        if not can_shrink(used):
+            return None
+        kept = [
+            kept_variables(mask) + end - len(mask) for mask, end in zip(used, ends, strict=True)
+        ]
+        sizes, places = tuple(map(len, kept)), np.zeros(terms.dim, np.int64)
+        places[np.concatenate(kept)] = np.arange(sum(sizes))
+        smaller = terms._replace(variables=places[terms.variables], dim=sum(sizes))
+        return Restriction(used, replace(self, terms=smaller, sizes=sizes).subject())
 
     def measure(self, subject: Forms, points: Array) -> Measure:
         return measure_by_range(subject, points)

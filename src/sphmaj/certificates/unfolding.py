@@ -4,6 +4,7 @@ In orthonormal bases of symmetric tensors both shares are unit vectors, so the m
 the form's size. If the shares are equal, its lowest eigenvalue bounds the form itself.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,9 +18,14 @@ from sphmaj.certificates.evidence import Evidence
 from sphmaj.certificates.forms import EITHER_SIGN, Forms, Orders
 from sphmaj.certificates.rounding import roundoff
 
+_MAX_CUTS = 512  # all halves of 12 modes
+
 
 def unfold(packed: Array, orders: Orders, sizes: Sequence[int], rows: Orders) -> Array:
     """The matrix in whose rows each sphere has the order in ``rows``. It may be a view."""
+    if max(orders) == 1 == min(orders) and set(rows) <= {0, 1} and len(rows) == packed.ndim:
+        moved = packed.transpose(np.argsort(np.negative(rows), kind="stable"))
+        return moved.reshape(math.prod(moved.shape[: sum(rows)]), -1)
     for sphere, (order, size, share) in enumerate(zip(orders, sizes, rows, strict=True)):
         pair = _split_axis(np.moveaxis(packed, 2 * sphere, 0), order, size, share)
         packed = np.moveaxis(pair, (0, 1), (2 * sphere, 2 * sphere + 1))
@@ -65,3 +71,30 @@ def _lower_bound(forms: Forms, packed: Array, orders: Orders, rows: Orders) -> f
         return -norm_bound(unfold(packed, orders, forms.sizes, rows), entry_error)
     matrix = unfold(forms.sign * packed, orders, forms.sizes, rows)
     return lowest_eigenvalue_bound(matrix) - entry_error * float(np.linalg.norm(matrix))
+
+
+def sides(orders: Orders, rows: Orders, sizes: Sequence[int]) -> tuple[float, float]:
+    columns = [order - share for order, share in zip(orders, rows, strict=True)]
+    height, width = (math.prod(map(monomials.rough_count, own, sizes)) for own in (rows, columns))
+    return height, width
+
+
+def squarest_cuts(orders: Orders, sizes: Sequence[int]) -> list[Orders]:
+    """Each order is halved, and the odd ones left over are shared out.
+
+    The rows get runs, single ones, pairs, alternate ones, and then any half of them.
+    """
+    odd = [sphere for sphere, order in enumerate(orders) if order % 2]
+    groups: list[Sequence[int]] = [odd[:count] for count in range(1, len(odd))]
+    groups += [[sphere] for sphere in odd]
+    if len(odd) > 3:
+        groups += [*itertools.combinations(odd, 2), odd[::2]]
+        halves = itertools.combinations(odd, len(odd) // 2)
+        groups += itertools.islice(halves, _MAX_CUTS)
+    # A cut and its transpose are one; the last odd sphere goes to the columns.
+    extras = [set(odd) - set(group) if odd[-1] in group else set(group) for group in groups]
+    cuts = [
+        tuple(m // 2 + (s in extra) for s, m in enumerate(orders)) for extra in extras or [set()]
+    ]
+    by_squareness = sorted(dict.fromkeys(cuts), key=lambda rows: -min(sides(orders, rows, sizes)))
+    return by_squareness[:_MAX_CUTS]

@@ -26,6 +26,7 @@ from sphmaj._results import (
     Report,
     Result,
     Status,
+    advice_for,
     warn,
     warn_unless_converged,
 )

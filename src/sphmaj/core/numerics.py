@@ -5,6 +5,7 @@ from sphmaj._arrays import (
     TINY,
     Array,
     Operator,
+    Sparse,
     as_complex,
     as_real,
     binary_exponent,

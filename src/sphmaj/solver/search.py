@@ -7,6 +7,7 @@ All budgets follow from the problem's work, in nanoseconds for one point, and ne
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,10 @@ class Search:
         elif new.values[0] < old.values[0] - _BETTER * abs(old.values[0]):
             self._best = new.ahead_of(old, self.problem)
         return self.best
+
+    def advise(self, advice: str) -> None:
+        """On what could be done for a proof."""
+        self._best = self.best._replace(report=replace(self.best.report, advice=advice))
 
     def to_user(self, points: Array) -> Array:
         """For a subclass that searches in coordinates of its own."""

@@ -170,7 +170,7 @@ def test_dtypes_and_layouts(shape, dtype):
         ([1j], {"field": "real"}, "complex"),
         (np.full((2, 2, 2), 1e308), {}, "range"),
         (np.broadcast_to(1.0, (2000,) * 3), {}, "limit"),
-        (np.ones((50, 51, 52)), {"certify": True}, "size 2550"),
+        (np.random.default_rng(0).standard_normal((50, 51, 52)), {"certify": True}, "size 2550"),
     ],
 )
 def test_bad_input(tensor, options, cause):

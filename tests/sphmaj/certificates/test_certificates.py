@@ -166,7 +166,7 @@ def test_a_bound_cut_short_is_still_rigorous():
 
 
 def test_sizes_decide():
-    array = gaussian(4, 28)
+    array = gaussian(4, 32)
     for c in (rank1.best_rank1(array).certificate, minimize(form(array) + 1, starts=8).certificate):
         assert (c.proved, c.level, c.method) == (False, 0, "unfolding")
         assert c.verify()

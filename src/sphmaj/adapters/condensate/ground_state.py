@@ -23,7 +23,7 @@ from sphmaj._checks import (
     read_options,
     whole_number,
 )
-from sphmaj._results import Report, warn, warn_unless_converged
+from sphmaj._results import Report, advised, warn, warn_unless_converged
 from sphmaj._runtime import controls
 from sphmaj.adapters.condensate.grid import Grid
 from sphmaj.adapters.condensate.levels import Level, coarse_to_fine
@@ -138,7 +138,9 @@ def ground_state(
                 raise ValueError("x0 is zero everywhere; give a nonzero wave function")
             best = finest.solve(start[None] / np.abs(start).max(), target, escape=True)
         linear = Linearization(finest.objective, best.points[0])
-        certificate = None
+        certificate, means = None, None
+        if not proving and beta >= 0 and grid.size <= MAX_DENSE:
+            means = f"a dense operator of {grid.size:,} rows"
         if proving:
             statement = GridEnergy(finest.potential.copy(), beta, grid.domain.copy(), omega, scheme)
             certificate = linear.certificate(statement)
@@ -154,7 +156,7 @@ def ground_state(
         cell=grid.cell,
         residual=float(best.residuals[0]),
         certificate=certificate,
-        **vars(best.report),
+        **vars(advised(best.report, options.certify, means)),
     )
 
 

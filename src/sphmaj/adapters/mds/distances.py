@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sphmaj._arrays import Array, binary_exponent, fix_signs
 from sphmaj._checks import Certify, Seed, check_choice, finite_array, read_options, whole_number
-from sphmaj._results import Report
+from sphmaj._results import Report, advised
 from sphmaj._runtime import controls
 from sphmaj.adapters.mds.bound import ZERO, full_dimensional_bound
 from sphmaj.adapters.mds.distance_objective import Distances
@@ -101,6 +101,7 @@ def squared_mds(
             elif options.certify is True or count <= _AUTO_BOUND:
                 bound = full_dimensional_bound(fit, points, partial(Distances, fit))
     certificate = bound and issue(Witness(fit, bound.evidence, points), measure, bound.value)
+    means = f"a bound on all {count} objects" if _AUTO_BOUND < count <= MAX_BOUND else None
     return MDSSolution(
         points=np.pad(np.ldexp(points, exponent), [(0, 0), (0, dim - points.shape[1])]),
         labels=labels,
@@ -109,7 +110,7 @@ def squared_mds(
         lower_bound=certificate.bound if certificate else None,
         residual=residual,
         certificate=certificate,
-        **vars(report),
+        **vars(advised(report, options.certify, means)),
     )
 
 

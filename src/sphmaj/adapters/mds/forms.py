@@ -15,7 +15,7 @@ from sphmaj._checks import (
     read_options,
     symmetry_tolerance,
 )
-from sphmaj._results import ConvergenceWarning, warn
+from sphmaj._results import ConvergenceWarning, advised, warn
 from sphmaj._runtime import controls
 from sphmaj.adapters.mds.basis import in_whole_numbers, whitening
 from sphmaj.adapters.mds.bound import ZERO, full_dimensional_bound
@@ -83,13 +83,14 @@ def fit_quadratic_forms(
     if measure.error > PROOF_GAP * measure.scale:
         message = "the matrices are so ill-conditioned that the loss is partly rounding"
         warn(message + "; change variables first", ConvergenceWarning)
+    means = None if certificate else f"a bound on matrices of {len(basis)} rows"
     return FormsSolution(
         x=np.ldexp(point[:, 0], half),
         value=fit.units.value(measure.value),
         normalized_value=measure.value / (measure.scale or 1),
         residual=residual,
         certificate=certificate,
-        **vars(report),
+        **vars(advised(report, options.certify, means)),
     )
 
 

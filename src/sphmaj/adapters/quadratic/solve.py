@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sphmaj._arrays import Array, Operator, fix_signs, restore_scale, row_dots
 from sphmaj._checks import Certify, Options, Seed, check_choice, is_sparse, read_options
-from sphmaj._results import Status, warn_unless_converged
+from sphmaj._results import NOTHING_FURTHER, Status, warn_unless_converged
 from sphmaj._runtime import controls, stop_reason
 from sphmaj.adapters.hermitian import Hermitian, negative_direction
 from sphmaj.adapters.quadratic.secular import MAX_DENSE, global_solution, read_quadratic, value_at
@@ -126,6 +126,7 @@ def solve(
         iterations=solver.steps,
         certificate=solver.certificate() if options.certify else None,
         optima=(best,),
+        advice=NOTHING_FURTHER if options.certify else "",
         multiplier=problem.sign * restore_scale(solver.multiplier, problem.shift) + 0.0,
     )
 

@@ -1,0 +1,1 @@
+"""Proofs by dominant directions, and the blocks that they need from each kind of tensor."""

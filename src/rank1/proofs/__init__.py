@@ -1,0 +1,1 @@
+"""Which methods a tensor gets, and those of them that need a solver."""

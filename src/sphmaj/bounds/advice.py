@@ -1,0 +1,50 @@
+"""A proof at the effort that the user asked for, and what could be done if it is not had."""
+
+from collections.abc import Callable, Sequence
+
+from sphmaj._results import NOTHING_FURTHER, goes_further
+from sphmaj._runtime import stop_reason
+from sphmaj.bounds.driver import prove
+from sphmaj.bounds.effort import UTMOST, Effort, effort_for
+from sphmaj.certificates.certificate import Certificate
+from sphmaj.certificates.evidence import Statement, Subject
+from sphmaj.certificates.method import Method
+from sphmaj.solver.search import Search
+
+_SOLVED_ROWS = 45  # a smaller relaxation is solved to its end at any effort
+
+
+def prove_or_advise(
+    statement: Statement[Subject],
+    subject: Subject,
+    plan: Callable[[Effort], list[Method]],
+    search: Search,
+) -> Certificate | None:
+    """The advice goes into the search's report."""
+    effort = effort_for(search.options.certify)
+    methods = plan(effort)
+    certificate = prove(statement, subject, methods, search)
+    if certificate and certificate.proved:
+        return certificate
+    if stop_reason():
+        search.advise("the proof was cut short; allow it more time")
+    elif effort is UTMOST:
+        search.advise(NOTHING_FURTHER)
+    else:
+        search.advise(_beyond(methods, plan(UTMOST)))
+    return certificate
+
+
+def _beyond(tried: Sequence[Method], possible: Sequence[Method]) -> str:
+    tried, possible = ([method for method in own if method.applies] for own in (tried, possible))
+    reached = max((method.size for method in tried), default=0)
+    if larger := [method.size for method in possible if method.size > reached]:
+        return goes_further(f"a relaxation of about {min(larger):,.0f} rows")
+    spent = max((method.cost for method in tried), default=0)
+    if len(possible) > len(tried) and (dearer := [m.cost for m in possible if m.cost > spent]):
+        return goes_further(f"a bound that takes about {min(dearer):.0e} operations")
+    if reached > _SOLVED_ROWS:
+        return goes_further(f"more steps on the same relaxation of {reached:,.0f} rows")
+    if any(method.is_budgeted for method in tried):
+        return goes_further("a larger budget for the same method")
+    return NOTHING_FURTHER
