@@ -4,6 +4,7 @@ import numpy as np
 import scs
 from common import gaussian, peak_bytes, report, require, timed
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 import rank1
 import sphmaj
@@ -11,7 +12,13 @@ from sphmaj.bounds.relaxation import Relaxation
 from sphmaj.certificates.polynomial import PolynomialOptimum
 from sphmaj.certificates.sum_of_squares import basis_degrees
 
-REACH = {3: [5, 10, 15, 20, 25], 4: [5, 10, 15, 20, 26], 5: [4, 7, 10], 6: [4, 7, 10], 8: [4, 6]}
+REACH = {
+    3: [5, 10, 15, 20, 25, 30],
+    4: [5, 10, 15, 20, 26, 30],
+    5: [4, 7, 10],
+    6: [4, 7, 10],
+    8: [4, 6],
+}
 
 
 def solve_with_scs(p):
@@ -54,7 +61,12 @@ def compare(dim, seed):
         require(value < certificate.value - 1e-5, "SCS closed a gap that we left open")
         report(f"n = {dim}, seed {seed}: not tight, so stopped early", peer / ours, note=note)
         return
-    report(f"n = {dim}, seed {seed}: speed over SCS", peer / ours, at_least=5, note=note)
+    report(
+        f"n = {dim}, seed {seed}: speed over SCS",
+        peer / ours,
+        at_least=30 if dim == 30 else 5,
+        note=note,
+    )
     if seed == 0:
         peak, _ = peak_bytes(lambda: sphmaj.certify(p, x, level=1))
         report(
@@ -69,7 +81,27 @@ def reach(order, dim):
     report(f"({order},{dim}) proved by default, of 10", sum(gap <= 1e-6 for gap in gaps), note=note)
 
 
+def exact_check():
+    p = rank1.SymmetricTensor.from_dense(gaussian(4, 26)).to_polynomial()
+    certificate = sphmaj.minimize(p).certificate
+    seconds, holds = timed(lambda: certificate.verify(exact=True), 1)
+    require(certificate.proved and holds, "the exact check fails")
+    report("n = 26: seconds for the exact check", seconds, at_most=10)
+
+
+def inhomogeneous(seed):
+    forms = (gaussian(order, 40, 10 * seed + order) for order in (1, 2, 3, 4))
+    p = sum(rank1.SymmetricTensor.from_dense(form).to_polynomial() for form in forms)
+    with threadpool_limits(1):
+        seconds, solution = timed(lambda: sphmaj.minimize(p, certify=True), 1)
+    note = f"gap {solution.certificate.gap:.1e}"
+    report(f"degrees 1 to 4, n = 40, seed {seed}: seconds on one thread", seconds, note=note)
+
+
 if __name__ == "__main__":
+    exact_check()
+    for seed in range(3):
+        inhomogeneous(seed)
     for dim in (16, 22, 30):
         for seed in range(3):
             compare(dim, seed)
