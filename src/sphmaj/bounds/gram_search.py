@@ -17,7 +17,7 @@ from sphmaj.bounds.splitting import Splitting
 
 _WINDOW = 8  # steps between two looks at the progress
 _FIRST_DEPTH, _DEPTH_CUT = 0.02, 5  # how far inside the cone to aim, against a typical eigenvalue
-_FIRST_RESTART = 20  # steps; large matrices have little interior, and then crawl at that depth
+_FIRST_RESTART = 14  # steps; large matrices have little interior, and then crawl at that depth
 _LEAST_DEPTH = 100  # tolerances
 _PROGRESS = 0.85  # what a window must leave of the distance or the deficit
 _EARLY_STEPS, _FAR = 12, 1.0  # at such a distance, in typical eigenvalues, no check would pass
@@ -99,9 +99,9 @@ def aim_at(
         if slack.dtype == np.float32:
             if used <= _EARLY_STEPS and distance > _FAR * splitting.typical:
                 continue
-            slack = project(splitting.state.astype(float))
+            slack = project(layout.in_double(splitting.state))
             if distance < _SINGLE_FLOOR * np.linalg.norm(slack):
-                splitting.restart(splitting.state.astype(float), depth * face)
+                splitting.restart(layout.in_double(splitting.state), depth * face)
         if used > 2 and layout.is_above(slack, goal - value):
             return program.attempt(slack + value * identity, lowest=goal), used
         if is_large and used >= _FIRST_RESTART and depth == _FIRST_DEPTH * splitting.typical:
@@ -111,7 +111,7 @@ def aim_at(
             continue
         is_hopeless = distance > 2 * abs(depth) * layout.size
         if splitting.state.dtype == np.float32 and not is_hopeless:
-            splitting.restart(splitting.state.astype(float), depth * face)
+            splitting.restart(layout.in_double(splitting.state), depth * face)
             continue
         # Stalled. If the depth is to blame, a smaller one stalls nearer; if not, nothing fits.
         if is_hopeless or distance > _NEARER_STALL * last_stall:
@@ -123,7 +123,7 @@ def aim_at(
         # Starting afresh is far quicker than unwinding the multipliers of the stall.
         splitting.restart(slack.astype(splitting.state.dtype), depth * face)
         progress, last_stall = _Progress(layout, used), distance
-    return program.attempt(slack + value * identity), used
+    return program.attempt(layout.in_double(slack) + value * identity), used
 
 
 def optimize(

@@ -69,6 +69,13 @@ class Layout:
     def take(self, matrix: Array) -> Array:
         return matrix if self.is_whole else matrix.reshape(-1)[self.places]
 
+    def in_double(self, array: Array) -> Array:
+        """Symmetric again, too: what single precision leaves would exceed the tolerance."""
+        double = array.astype(float)
+        for stack in self.stacks(double):
+            stack[:] = (stack + stack.swapaxes(1, 2)) / 2
+        return double
+
     def times(self, array: Array, vector: Array) -> Array:
         image = np.empty(self.size, array.dtype)
         for stack, own in zip(self.stacks(array), self.rows, strict=True):

@@ -17,8 +17,8 @@ _RELAXATION = 1.7  # any factor below 2 converges; this was the quickest on Gaus
 _MEMORY = 4  # past steps kept for the mix, at two matrices each
 _RIDGE = 1e-7  # steadies the small system for its weights
 _USEFUL_MIX = 0.9  # of the last squared move; while the state drifts steadily, a mix holds it back
-_PATH = 1.0  # typical eigenvalues, which the state may travel on one set of eigenvectors
-_MOST_REUSES = 6
+_PATH = 1.5  # typical eigenvalues, which the state may travel on one set of eigenvectors
+_MOST_REUSES = 4
 _STALE = 1.3  # new eigenvectors that show this much more distance were due sooner
 
 

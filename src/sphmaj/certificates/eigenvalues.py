@@ -7,10 +7,11 @@ exact for a matrix within (w + 1)·u·trace(M) of M in norm, w the most entries 
 
 import numpy as np
 
-from sphmaj._arrays import Array
+from sphmaj._arrays import Array, binary_exponent, normalize_rows
 from sphmaj.certificates.rounding import COMPLEX, UNDERFLOW, roundoff
 
 _CLEARANCE = 128  # roundings of the norm below a computed eigenvalue, at which factorising succeeds
+_ROUGH_SIZE, _KRYLOV_STEPS, _GRID_BITS = 600, 32, 8
 
 
 def cholesky_error(diagonal: Array, shift: float, width: int) -> float:
@@ -35,12 +36,35 @@ def is_positive_definite(matrix: Array, shift: float = 0.0) -> bool:
         np.fill_diagonal(matrix, diagonal)
 
 
-def lowest_eigenvalue_bound(matrix: Array) -> float:
-    """Certainly not above the lowest eigenvalue of the Hermitian matrix with this lower half."""
+def _rough_lowest(matrix: Array) -> float:
+    """Likely just below the lowest eigenvalue, by Lanczos. It lies on a grid, so that it recurs."""
+    basis = np.random.default_rng(0).standard_normal((1, len(matrix))).astype(matrix.dtype)
+    basis, images = normalize_rows(basis), []
+    for _ in range(_KRYLOV_STEPS):
+        images.append(vector := matrix @ basis[-1])
+        for _ in range(2):
+            vector = normalize_rows(vector - (basis.conj() @ vector) @ basis)
+        basis = np.vstack([basis, vector])
+    values = np.linalg.eigvalsh(basis[:-1].conj() @ np.transpose(images))
+    step = np.ldexp(1.0, binary_exponent(values) - _GRID_BITS)
+    return float(step * (np.floor(values[0] / step) - 1))
+
+
+def lowest_eigenvalue_bound(matrix: Array, *, roughly: bool = False) -> float:
+    """Certainly not above the lowest eigenvalue of the Hermitian matrix with this lower half.
+
+    ``roughly`` gives up about 1% of the norm, and spares a large matrix its eigenvalues.
+    """
     size, frobenius = len(matrix), float(np.linalg.norm(matrix))
     if not matrix.any():
         return 0.0
     width = size * (COMPLEX if np.iscomplexobj(matrix) else 1)
+    if (
+        roughly
+        and size >= _ROUGH_SIZE
+        and is_positive_definite(matrix, shift := _rough_lowest(matrix))
+    ):
+        return shift - cholesky_error(matrix.diagonal(), shift, width)
     lowest = float(np.linalg.eigvalsh(matrix)[0])
     for clearance in (_CLEARANCE, _CLEARANCE * size):
         shift = lowest - roundoff(clearance) * frobenius - UNDERFLOW

@@ -59,18 +59,23 @@ class Unfolding(Evidence[Forms]):
 
     def bound(self, subject: Forms) -> float:
         cuts = zip(subject.entries().parts, subject.orders, self.rows, strict=True)
-        bounds = [_lower_bound(subject, *cut) for cut in cuts]
+        bounds = [unfolding_floor(subject, *cut) for cut in cuts]
         return sum(bounds) - roundoff(len(bounds) + 1) * sum(map(abs, bounds)) - subject.error()
 
 
-def _lower_bound(forms: Forms, packed: Array, orders: Orders, rows: Orders) -> float:
+def unfolding_floor(
+    forms: Forms, packed: Array, orders: Orders, rows: Orders, roughly: bool = False
+) -> float:
+    """For one of the forms, taken as exact."""
     # The root of a multiplicity has one rounding for each unit of order, and one more to apply.
     entry_error = roundoff(sum(orders) + 4 * len(orders))
     is_square = all(2 * share == order for share, order in zip(rows, orders, strict=True))
     if forms.sign == EITHER_SIGN or forms.is_complex or not is_square:
         return -norm_bound(unfold(packed, orders, forms.sizes, rows), entry_error)
     matrix = unfold(forms.sign * packed, orders, forms.sizes, rows)
-    return lowest_eigenvalue_bound(matrix) - entry_error * float(np.linalg.norm(matrix))
+    return lowest_eigenvalue_bound(matrix, roughly=roughly) - entry_error * float(
+        np.linalg.norm(matrix)
+    )
 
 
 def sides(orders: Orders, rows: Orders, sizes: Sequence[int]) -> tuple[float, float]:

@@ -21,10 +21,10 @@ from sphmaj.core.checking import (
     EITHER_SIGN,
     Entries,
     Forms,
-    Unfolding,
     roundoff,
     sides,
     squarest_cuts,
+    unfolding_floor,
 )
 from sphmaj.core.numerics import Array, monomials
 
@@ -108,5 +108,9 @@ class DenseBlocks(Blocks):
         if max(orders) > 1:
             packed = packed[np.ix_(*map(monomials.dense_positions, orders, sizes))]
         forms = Forms(sizes, [orders], lambda: Entries([packed]), sign)
-        norms = [-Unfolding([rows]).bound(forms) for rows in self._cuts(orders, sizes)]
-        return min([frobenius, *norms]) + error
+        norms = [
+            -unfolding_floor(forms, packed, orders, rows, roughly=True)
+            for rows in self._cuts(orders, sizes)
+        ]
+        least = min([frobenius, *norms])
+        return least + roundoff(3) * abs(least) + error
