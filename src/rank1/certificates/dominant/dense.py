@@ -61,9 +61,12 @@ class DenseBlocks(Blocks):
         return BLOCK_COST * blocks + _PASS_COST * entries * len(self.spheres) + norms
 
     def least_rest(self, weights: Array) -> float:
-        rows = max(self._cuts(self.orders, self.sizes).values(), default=1)
+        cut = next(iter(self._cuts(self.orders, self.sizes)), (0,) * len(self.sizes))
+        short, long = sorted(sides(self.orders, cut, self.sizes))
         norm = self.forms.stored_norm
-        return math.sqrt(max(norm * norm - weights @ weights, 0) / rows)
+        typical = math.sqrt(max(norm * norm - weights @ weights, 0) / short)
+        # Noise has twice this excess over its typical singular value, and an isometry has none.
+        return typical * (1 + math.sqrt(short / long) / 2)
 
     def bounds(self, frames: Sequence[Array]) -> Iterator[tuple[Labels, BlockBound]]:
         array = self.forms.entries().parts[0]
