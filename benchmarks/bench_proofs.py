@@ -32,9 +32,11 @@ def spike(order, dim):
     x = rng.standard_normal(dim)
     peak = functools.reduce(np.multiply.outer, [x / np.linalg.norm(x)] * order)
     noise = rank1.symmetrize(rng.standard_normal(peak.shape) / np.sqrt(dim)).to_dense()
-    proved, cost = with_search(f"spike ({order},{dim})", rank1.symmetrize(10 * peak + noise))
-    require(proved, "the spike is not proved")
-    report(f"spike ({order},{dim}): the proof's time over the search's", cost)
+    packed = rank1.symmetrize(10 * peak + noise)
+    for name, tensor in [("array", packed.to_dense()), ("packed", packed)]:
+        proved, cost = with_search(label := f"spike ({order},{dim}), {name}", tensor)
+        require(proved, "the spike is not proved")
+        report(f"{label}: the proof's time over the search's", cost)
 
 
 def random_state(*shape):

@@ -25,6 +25,9 @@ CASES = {
         lambda: rank1.best_rank1(noise((50, 51, 52)), **FEW),
         lambda: sphmaj.quadratic_quartic(gaussian(2, 4), -1, **FEW),
     ],
+    "more starts may find a better point": [
+        lambda: rank1.best_rank1(noise((50, 51, 52)), starts=1)
+    ],
     "no proof was tried": [
         lambda: rank1.best_rank1(gaussian(3, 3), certify=False),
         lambda: sphmaj.minimize(MOTZKIN, certify=False),

@@ -221,4 +221,4 @@ def test_a_wrapper_loses_nothing(wrapper):
     assert len(wrapper.informed_starts()) == len(inner.informed_starts())
     assert (wrapper.single_precision() is wrapper) == (inner.single_precision() is inner)
     assert wrapper.traits.dense_hessian == inner.traits.dense_hessian
-    assert wrapper.traits.least_scale == inner.traits.least_scale
+    assert wrapper.traits.least_scale >= inner.traits.least_scale

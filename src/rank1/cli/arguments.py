@@ -76,7 +76,11 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     eig = command("eig", "the real eigenpairs of a symmetric tensor")
     for sub in (approx, eig):
         sub.add_argument("file", metavar="FILE")
-        sub.add_argument("--field", choices=("real", "complex"))
+        sub.add_argument(
+            "--field",
+            choices=("real", "complex"),
+            help="where the vectors lie (default: where the entries do)",
+        )
     eig.add_argument("--which", choices=("all", "largest", "smallest"), default="all")
     eig.add_argument("--kind", type=str.lower, choices=("z", "h"), default="z")
     eig.add_argument("--metric", metavar="FILE", help="a positive definite matrix or tensor")

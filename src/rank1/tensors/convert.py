@@ -100,7 +100,14 @@ def general(storage: Storage) -> Storage:
     """The same tensor, with a vector for each mode."""
     if not isinstance(storage, SymmetricStorage):
         return storage
-    whole = storage.expanded() if isinstance(storage, SparseSymmetric) else Dense(storage.dense())
+    whole: Storage
+    is_large = math.prod(storage.shape) > MAX_FORMED_CP
+    if isinstance(storage, SparseSymmetric):
+        whole = storage.expanded()
+    elif isinstance(storage, Factored) and is_large and (terms := storage.as_factors()):
+        whole = Polyadic(terms[0], [matrix.T for matrix in terms[1]])
+    else:
+        whole = Dense(storage.dense())
     return _made_from(storage.source, whole)
 
 

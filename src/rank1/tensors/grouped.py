@@ -5,6 +5,7 @@ The tensor itself need not be symmetric there. An elasticity tensor is not, in i
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from rank1.certificates.given import Groups
 from rank1.tensors.convert import as_storage, general
-from rank1.tensors.storage import Model, Storage, SymmetricStorage
+from rank1.tensors.storage import CANCELLATION, Model, Storage, SymmetricStorage
 from sphmaj.core.calls import whole_number
 from sphmaj.core.numerics import Array
 from sphmaj.core.solving import BaseObjective, Geometry, Wrapper
@@ -85,7 +86,11 @@ class Grouped(Storage):
 
     @cached_property
     def form(self) -> SharedVectors:
-        return SharedVectors(self.whole.form, Geometry(self.sizes, self.powers), self.owners)
+        form = SharedVectors(self.whole.form, Geometry(self.sizes, self.powers), self.owners)
+        # Entries that are antisymmetric within a group cancel in its form.
+        least_scale = max(form.traits.least_scale, CANCELLATION * self.whole.norm)
+        form.traits = replace(form.traits, least_scale=least_scale)
+        return form
 
     @property
     def norm(self) -> float:

@@ -28,10 +28,11 @@ def prove_or_advise(
         return certificate
     if stop_reason():
         search.advise("the proof was cut short; allow it more time")
-    elif effort is UTMOST:
-        search.advise(NOTHING_FURTHER)
-    else:
-        search.advise(_beyond(methods, plan(UTMOST)))
+        return certificate
+    advice = NOTHING_FURTHER if effort is UTMOST else _beyond(methods, plan(UTMOST))
+    if search.options.starts is not None or search.best.report.hits == 1:
+        advice = f"more starts may find a better point; beyond that, {advice}"
+    search.advise(advice)
     return certificate
 
 

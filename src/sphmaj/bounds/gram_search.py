@@ -76,6 +76,58 @@ class _Progress:
         return self.deficit > _PROGRESS * last
 
 
+class _Aim:
+    """Steers a splitting: how far inside the cone it aims, and in which precision.
+
+    ``face`` has the eigenvalue -1 along v, which exempts that direction from the depth.
+    """
+
+    def __init__(self, splitting: Splitting, face: Array, tolerance: float) -> None:
+        self.splitting, self.layout, self.face = splitting, splitting.layout, face
+        self.tolerance, self.depth = tolerance, _FIRST_DEPTH * splitting.typical
+        self.progress, self.last_stall = _Progress(self.layout), np.inf
+        is_large = max(own.shape[1] for own in self.layout.rows) >= LARGE_BLOCK
+        self.first_restart = _FIRST_RESTART if is_large else np.inf
+        splitting.restart(splitting.state.astype("f" if is_large else "d"), self.depth * face)
+
+    @property
+    def is_single(self) -> bool:
+        return self.splitting.state.dtype == np.float32
+
+    def _to_double(self) -> None:
+        state = self.layout.in_double(self.splitting.state)
+        self.splitting.restart(state, self.depth * self.face)
+
+    def _restart(self, step: int, slack: Array, depth: float) -> None:
+        """Starting afresh is far quicker than unwinding the multipliers of a stall."""
+        self.depth, self.progress = depth, _Progress(self.layout, step)
+        self.splitting.restart(slack.astype(self.splitting.state.dtype), depth * self.face)
+
+    def goes_on(self, step: int, distance: float, slack: Array) -> bool:
+        if self.is_single and distance < _SINGLE_FLOOR * np.linalg.norm(slack):
+            self._to_double()
+        if step >= self.first_restart:
+            self.first_restart = np.inf
+            self._restart(step, slack, self.depth / _DEPTH_CUT)
+        if not self.progress.has_stalled(step, distance, slack):
+            return True
+        if distance > 2 * abs(self.depth) * self.layout.size:  # more than any depth explains
+            return False
+        if self.is_single:
+            self._to_double()
+            return True
+        # If the depth is to blame, a smaller one stalls nearer; if not, nothing fits.
+        if distance > _NEARER_STALL * self.last_stall:
+            return False
+        self.last_stall = distance
+        if self.depth > _LEAST_DEPTH * self.tolerance:
+            self._restart(step, slack, self.depth / _DEPTH_CUT)
+        else:  # several optimisers leave no interior, but the tolerance gives some room
+            self.face = self.layout.identity()
+            self._restart(step, slack, -self.tolerance / 10)
+        return True
+
+
 def aim_at(
     program: Program, value: float, vector: Array | None, goal: float, limit: int
 ) -> tuple[Attempt, int]:
@@ -90,39 +142,17 @@ def aim_at(
     if layout.is_above(slack, goal - value):
         return program.attempt(slack + value * identity), 0
     splitting, used = Splitting(layout, project, slack), 0
-    depth, progress, last_stall = _FIRST_DEPTH * splitting.typical, _Progress(layout), np.inf
-    is_large = max(own.shape[1] for own in layout.rows) >= LARGE_BLOCK
-    splitting.restart(slack.astype(np.float32) if is_large else slack, depth * face)
+    aim = _Aim(splitting, face, value - goal)
     for used, (slack, _, distance, is_fresh) in enumerate(splitting.steps(limit), start=1):
-        if not is_fresh:
+        is_far = used <= _EARLY_STEPS and distance > _FAR * splitting.typical
+        if not is_fresh or (aim.is_single and is_far):
             continue
-        if slack.dtype == np.float32:
-            if used <= _EARLY_STEPS and distance > _FAR * splitting.typical:
-                continue
+        if aim.is_single:
             slack = project(layout.in_double(splitting.state))
-            if distance < _SINGLE_FLOOR * np.linalg.norm(slack):
-                splitting.restart(layout.in_double(splitting.state), depth * face)
         if used > 2 and layout.is_above(slack, goal - value):
             return program.attempt(slack + value * identity, lowest=goal), used
-        if is_large and used >= _FIRST_RESTART and depth == _FIRST_DEPTH * splitting.typical:
-            depth, progress = depth / _DEPTH_CUT, _Progress(layout, used)
-            splitting.restart(slack.astype(splitting.state.dtype), depth * face)
-        if not progress.has_stalled(used, distance, slack):
-            continue
-        is_hopeless = distance > 2 * abs(depth) * layout.size
-        if splitting.state.dtype == np.float32 and not is_hopeless:
-            splitting.restart(layout.in_double(splitting.state), depth * face)
-            continue
-        # Stalled. If the depth is to blame, a smaller one stalls nearer; if not, nothing fits.
-        if is_hopeless or distance > _NEARER_STALL * last_stall:
+        if not aim.goes_on(used, distance, slack):
             break
-        if depth > _LEAST_DEPTH * (value - goal):
-            depth /= _DEPTH_CUT
-        else:  # several optimisers leave no interior, but the tolerance gives some room
-            depth, face = (goal - value) / 10, identity
-        # Starting afresh is far quicker than unwinding the multipliers of the stall.
-        splitting.restart(slack.astype(splitting.state.dtype), depth * face)
-        progress, last_stall = _Progress(layout, used), distance
     return program.attempt(layout.in_double(slack) + value * identity), used
 
 

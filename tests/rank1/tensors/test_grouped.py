@@ -167,3 +167,16 @@ def test_groups_take_no_metric():
     for options in ({"kind": "h"}, {"metric": np.eye(3)}):
         with pytest.raises(ValueError, match="leave out kind and metric"):
             extreme_eigenpair(KOFIDIS_REGALIA, groups=M_GROUPS, **options)
+
+
+def test_a_large_factored_tensor_is_not_formed():
+    tensor = SymmetricTensor.from_factors([3, 1], np.eye(400, 2), 4)
+    for options in ({"groups": [(0, 1), (2, 3)]}, {"symmetric": False}):
+        assert best_rank1(tensor, starts=8, **options).weight == pytest.approx(3)
+
+
+def test_a_form_that_vanishes_is_no_stall():
+    skew = np.array([[0, 1, 2], [-1, 0, 3], [-2, -3, 0.0]])
+    pair = extreme_eigenpair(np.einsum("ik,jl->ijkl", skew, skew), groups=[(0, 2), (1, 3)])
+    assert pair.converged
+    assert pair.value == pytest.approx(0, abs=1e-12)
