@@ -42,9 +42,13 @@ class QuarticStatement(Statement[Energy]):
         layers = points / np.linalg.norm(points)
         density = (np.abs(layers) ** 2).sum(axis=0)
         quartic = beta * float(density @ density) / 2
-        value = np.vdot(layers.T, matrix @ layers.T).real / 2 + quartic
-        sizes = np.vdot(np.abs(layers.T), abs(matrix) @ np.abs(layers.T)) + 4 * quartic
-        error += roundoff(COMPLEX * (row_width(matrix) + points.size) + 32) * sizes
+        image, lengths = matrix @ layers.T, np.abs(layers.T)
+        value = np.vdot(layers.T, image).real / 2 + quartic
+        # Within a row, large entries cancel. The long sums, and the length, see only what is left.
+        error += roundoff(COMPLEX * row_width(matrix) + 32) * np.vdot(
+            lengths, abs(matrix) @ lengths
+        )
+        error += roundoff(COMPLEX * points.size + 32) * (np.vdot(lengths, abs(image)) + 4 * quartic)
         scale = max(abs(value), quartic, LEAST_SCALE * stiffness, beta / len(density))
         return Measure(float(value), float(error), float(scale))
 

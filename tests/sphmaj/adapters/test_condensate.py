@@ -157,3 +157,9 @@ def test_bad_input(changes, cause):
         ground_state(
             **{"potential": trap, "beta": 1, "domain": [(-5, 5)] * 2, "intervals": 8} | changes
         )
+
+
+def test_the_margin_does_not_grow_with_points_times_stiffness():
+    state = ground_state(lambda x: x * x / 2, 100, [(-12, 12)], 4000, scheme="fd")
+    assert state.certificate.gap < 1e-8
+    assert state.certificate.verify()
