@@ -7,6 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
+# The tests' matrices are small, so more threads only slow them.
+test test-oldest: export OPENBLAS_NUM_THREADS = 1
+
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -q
 
