@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from sphmaj.core.checking import COMPLEX, roundoff
-from sphmaj.core.numerics import Array
+from sphmaj.core.numerics import Array, monomials
 
 Labels = tuple[int, ...]
 BlockBound = Callable[[int], float]  # for a sign, or for either: minus a floor of sign · block
@@ -43,6 +43,10 @@ class Blocks(ABC):
     def least_rest(self, weights: Array) -> float:
         """About the least that the last block's bound can be, once these peaks are taken out."""
         return 0.0
+
+
+def block_count(orders: Sequence[int], width: int) -> float:
+    return math.prod(monomials.rough_count(order, width + 1) for order in orders)
 
 
 def frame_error(frames: Sequence[Array], orders: Sequence[int]) -> float:

@@ -13,6 +13,7 @@ from rank1.certificates.dominant.blocks import (
     BlockBound,
     Blocks,
     Labels,
+    block_count,
     by_mode,
     split,
     split_error,
@@ -55,7 +56,7 @@ class DenseBlocks(Blocks):
         entries = math.prod(float(self.sizes[sphere]) for sphere in self.spheres)
         if entries > _MAX_EXPANDED and max(self.orders) > 1:
             return np.inf
-        blocks = math.prod(monomials.count(order, width + 1) for order in self.orders)
+        blocks = block_count(self.orders, width)
         shorter = self._cuts(self.orders, self.sizes).values()
         norms = sum(side * (entries + EIGENVALUE_COST * side * side) for side in shorter)
         return BLOCK_COST * blocks + _PASS_COST * entries * len(self.spheres) + norms

@@ -19,13 +19,14 @@ from rank1.certificates.dominant.blocks import (
     EIGENVALUE_COST,
     MAX_SIDE,
     Labels,
+    block_count,
     split,
     split_error,
 )
 from rank1.certificates.dominant.unformed import Unformed
 from rank1.rows import Rows
 from sphmaj.core.checking import COMPLEX, UNDERFLOW, largest_eigenvalue_bound, norm_bound, roundoff
-from sphmaj.core.numerics import Array, monomials, row_norms
+from sphmaj.core.numerics import Array, row_norms
 
 _PASS_COST = 300  # of projecting one number
 
@@ -48,10 +49,6 @@ def _contracted(
 
 def _as_frames(vectors: Sequence[Array]) -> tuple[list[Array], Labels]:
     return [vector[:, None] for vector in vectors], (0,) * len(vectors)
-
-
-def _count(orders: Sequence[int], width: int) -> float:
-    return math.prod(monomials.rough_count(order, width + 1) for order in orders)
 
 
 class FewTerms(Unformed):
@@ -78,7 +75,7 @@ class FewTerms(Unformed):
     def cost(self, width: int) -> float:
         terms, numbers = len(self.weights), sum(rows.size for rows in self.factors)
         each = BLOCK_COST + (_PASS_COST + terms) * numbers + 2 * EIGENVALUE_COST * terms**3
-        return _count(self.orders, width) * each if terms <= MAX_SIDE else np.inf
+        return block_count(self.orders, width) * each if terms <= MAX_SIDE else np.inf
 
     def value(self, vectors: Sequence[Array]) -> complex:
         return _contracted(self.weights, self.factors, *_as_frames(vectors))[0].sum()
@@ -156,7 +153,7 @@ class ManySamples(Unformed):
         dim, numbers = self.rows.dim, self.rows.count * self.rows.dim
         each = BLOCK_COST + (_PASS_COST + dim) * numbers + EIGENVALUE_COST * dim**3
         each *= 1 + self.less_gaussian
-        return _count(self.orders, width) * each if dim <= MAX_SIDE else np.inf
+        return block_count(self.orders, width) * each if dim <= MAX_SIDE else np.inf
 
     def _moment(self, frames: Sequence[Array], labels: Labels) -> Array:
         return self.rows.total(_sample_block, self.centres, frames, labels)[0]

@@ -21,6 +21,7 @@ from rank1.certificates.dominant.blocks import (
     EIGENVALUE_COST,
     SKEW,
     Labels,
+    block_count,
     split,
     split_error,
 )
@@ -76,7 +77,7 @@ class SparseBlocks(Unformed):
     def cost(self, width: int) -> float:
         if self._count > _MAX_LISTED:
             return np.inf
-        blocks = math.prod(monomials.rough_count(order, width + 1) for order in self.orders)
+        blocks = block_count(self.orders, width)
         heavy = min(max(self.sizes), _MAX_HEAVY)
         return blocks * (BLOCK_COST + _ENTRY_COST * self._count + EIGENVALUE_COST * heavy**3)
 
