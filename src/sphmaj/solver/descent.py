@@ -41,11 +41,18 @@ class Block(NamedTuple):
         return self.residuals <= tolerance * np.maximum(1, self.gradient_norms)
 
     def take(self, chosen: Array) -> "Block":
-        return Block(*(field[chosen] for field in self))
+        places = _places(chosen)
+        return Block(*[field.take(places, axis=0) for field in self])
 
     def put(self, places: Array, source: "Block") -> None:
+        places = _places(places)
         for field, new in zip(self, source, strict=True):
             field[places] = new
+
+
+def _places(chosen: Array) -> Array:
+    """Numbers index several times faster than a mask."""
+    return chosen.nonzero()[0] if chosen.dtype == bool else chosen
 
 
 class Rule(Protocol):
@@ -87,7 +94,10 @@ def descend(
     active = problem
     for iteration in range(max_iterations + 1):
         hopeless = observe(iteration, block) if observe else None
-        proposal, done = rule.propose(active, block)
+        if hopeless is not None and hopeless.all():  # a step that nobody takes may be dear
+            proposal, done = block.points, ~hopeless
+        else:
+            proposal, done = rule.propose(active, block)
         leaving = done if hopeless is None else done | hopeless
         if iteration == max_iterations or (iteration >= _GRACE_STEPS and stop_reason()):
             leaving = np.ones_like(done)

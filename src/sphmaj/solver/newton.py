@@ -51,13 +51,16 @@ class RegularizedNewton:
         enough = self.target * block.gradient_norms + max(problem.traits.noise, _NEGLIGIBLE)
         self.phase[rows[(block.residuals <= enough) | (trust < _LEAST_TRUST)]] = _PROBING
         probing = self.phase[rows] == _PROBING
-        if not self.escape and probing.all():
-            return block.points, probing
+        if not self.escape and probing.any():  # those are done, and need no model
+            points, going = block.points.copy(), np.flatnonzero(~probing)
+            if len(going):
+                points[going] = self.propose(problem.for_rows(going), block.take(going))[0]
+            return points, probing
         correcting = self.phase[rows] == _CORRECTING
         if correcting.any():
             block = block.take(np.arange(len(rows)))
             block.put(correcting, self.rejected.take(rows[correcting]))
-            trust = np.where(correcting, self.lengths[rows], trust)
+            trust = np.where(correcting, np.maximum(self.lengths[rows], _LEAST_TRUST), trust)
         relative = block.residuals / np.maximum(block.gradient_norms, 1)
         forcing = np.clip(
             np.sqrt(relative), _SLOW_FORCING * self.shrinkage[rows] ** 2, _MOST_FORCING

@@ -16,6 +16,7 @@ from sphmaj.solver.problem import Problem
 # An eigendecomposition beats conjugate gradients up to this dimension, if the Hessian is cheap.
 _DENSE_DIM = 100
 _FEW_VARIABLES, _CHEAP_WORK = 12, 30_000  # it is cheap then, even if built column by column
+_FACTORED_DIM = 5  # below it, eigenvectors cost no more than a test of convexity
 _FLAT = 1e-5  # curvature below this share of the largest cannot decide a minimum
 _CONCAVE_STEP = 0.5  # the longest step along negative curvature
 _MAX_INNER_STEPS = 400
@@ -56,13 +57,18 @@ def dense_step(problem: Problem, block: Block, request: Request) -> Step:
     bases = problem.geometry.tangent_bases(block.points)
     if not bases.size:
         return Step(np.zeros_like(block.points), np.zeros(len(trust)), np.zeros_like(probing))
-    hessians = np.nan_to_num(problem.hessian(block.points), posinf=0, neginf=0)
+    hessians = problem.hessian(block.points)
+    if not np.isfinite(hessians).all():
+        hessians = np.nan_to_num(hessians, posinf=0, neginf=0)
     diagonal = np.arange(problem.dim)
     hessians[:, diagonal, diagonal] -= problem.geometry.spread(block.multipliers)
-    curvatures, axes = np.linalg.eigh(bases.swapaxes(1, 2) @ hessians @ bases)
+    hessians = bases.swapaxes(1, 2) @ hessians @ bases
+    damping = np.maximum(block.residuals / trust, TINY)[:, None]
+    if bases.shape[2] >= _FACTORED_DIM and _are_convex(hessians, block.gradient_norms):
+        return _convex_step(hessians, bases, block.slopes, damping, probing)
+    curvatures, axes = np.linalg.eigh(hessians)
     axes = bases @ axes
     slopes = (block.slopes[:, None, :] @ axes)[:, 0]
-    damping = np.maximum(block.residuals / trust, TINY)[:, None]
     moves = -slopes / (np.abs(curvatures) + damping)
     largest = np.maximum(np.abs(curvatures).max(axis=1), block.gradient_norms)
     concave = curvatures[:, 0] < -_FLAT * largest
@@ -78,6 +84,30 @@ def dense_step(problem: Problem, block: Block, request: Request) -> Step:
         exits[concave, 1:] = 0
         moves = np.where(probing[:, None], normalize_rows(exits), moves)
     return Step((axes @ moves[:, :, None])[:, :, 0], predicted, flat[:, 0])
+
+
+def _are_convex(hessians: Array, gradient_norms: Array) -> bool:
+    """Whether no direction is flat or concave at any of the points."""
+    largest = np.maximum(row_norms(hessians.reshape(len(hessians), -1)), gradient_norms)
+    margins = _FLAT * np.maximum(largest, 1)[:, None, None] * np.eye(hessians.shape[1])
+    try:
+        np.linalg.cholesky(hessians - margins)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _convex_step(
+    hessians: Array, bases: Array, slopes: Array, damping: Array, probing: Array
+) -> Step:
+    """The same step by one factorisation, which costs a tenth of the eigenvectors."""
+    slopes = (slopes[:, None, :] @ bases)[:, 0]
+    damped = hessians + damping[:, :, None] * np.eye(hessians.shape[1])
+    moves = -np.linalg.solve(damped, slopes[:, :, None])[:, :, 0]
+    moves /= np.maximum(row_norms(moves), 1)[:, None]
+    predicted = -row_dots(moves, slopes + (hessians @ moves[:, :, None])[:, :, 0] / 2)
+    moves[probing] = 0
+    return Step((bases @ moves[:, :, None])[:, :, 0], predicted, np.zeros_like(probing))
 
 
 def iterative_step(problem: Problem, block: Block, request: Request) -> Step:

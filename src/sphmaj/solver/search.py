@@ -8,7 +8,7 @@ All budgets follow from the problem's work, in nanoseconds for one point, and ne
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,7 +78,11 @@ class Search:
 
     def advise(self, advice: str) -> None:
         """On what could be done for a proof."""
-        self._best = self.best._replace(report=replace(self.best.report, advice=advice))
+        self.amend(advice=advice)
+
+    def amend(self, **fields: Any) -> None:
+        """Change the report."""
+        self._best = self.best._replace(report=replace(self.best.report, **fields))
 
     def to_user(self, points: Array) -> Array:
         """For a subclass that searches in coordinates of its own."""
