@@ -11,12 +11,15 @@ from scipy.spatial.distance import pdist
 
 import rank1
 from rank1.approximation.complex_field import RealPart
-from rank1.approximation.objectives import Deflated, Projection
+from rank1.approximation.decomposition.closeness import Closeness
+from rank1.approximation.decomposition.greedy import Deflated
+from rank1.approximation.decomposition.objective import GaussNewton, Projection
 from rank1.batch.solver import StackedForms
 from rank1.eigen.objectives import LinearChange, QuadraticPower, Ratio
 from rank1.eigen.perron import SumOfRatios
 from rank1.tensors.convert import as_storage
 from rank1.tensors.grouped import as_grouped
+from rank1.tensors.masked import as_masked
 from rank1.tensors.polyadic import PolyadicForm
 from rank1.tensors.storage import Model
 from sphmaj.adapters.hermitian import Hermitian
@@ -45,6 +48,10 @@ def form(tensor):
 
 def complex_noise(shape):
     return noise(shape) + 1j * noise(shape)
+
+
+def masked(array, mask, groups=None):
+    return as_masked("tensor", array, mask, groups, None)
 
 
 def stacked(arrays):
@@ -81,6 +88,7 @@ SPARSE = rank1.SparseTensor.from_entries(np.argwhere(GENERAL > 0), GENERAL[GENER
 DEFINITE = Symmetric.from_samples(noise((30, 4)), 4)
 FACTORS = noise((5, 3, 3))
 PATH = rank1.adjacency_tensor([(0, 1, 2), (2, 3, 4), (5, 6, 7)])[0]
+KNOWN = np.arange(27).reshape(3, 3, 3) % 5 > 0
 ISOTROPIC = np.multiply.outer(np.eye(3), np.eye(3))
 
 OBJECTIVES = {
@@ -107,6 +115,14 @@ OBJECTIVES = {
     "real part of shared": RealPart(as_grouped("tensor", GENERAL, [(1,), (0, 2), (3,)]).form),
     "projection": Projection(as_storage("tensor", gaussian(4, 3)), 2, False, 1.0),
     "complex projection": Projection(as_storage("tensor", complex_noise((2, 3, 3))), 2, True, 1.0),
+    "masked projection": Projection(masked(GENERAL, GENERAL > -1), 2, False, 1.0),
+    "masked symmetric": Projection(
+        masked(complex_noise((3, 3, 3)), KNOWN, [(0, 1, 2)]), 1, True, 1.0
+    ),
+    "rescaled": masked(GENERAL, GENERAL > -1).known,
+    "closeness": Closeness(np.linalg.qr(noise((10, 3)))[0], 2, 4, False),
+    "cubic closeness": Closeness(np.linalg.qr(noise((10, 3)))[0], 3, 3, False),
+    "complex closeness": Closeness(np.linalg.qr(complex_noise((6, 2)))[0], 2, 3, True),
     "sum of ratios": SumOfRatios(as_storage("tensor", PATH)),
     "stack": stacked(noise((COUNT, 3, 3, 3, 3))),
     "stacked ratio": Ratio(stacked(noise((COUNT, 3, 3, 3, 3))), stacked([ISOTROPIC] * COUNT)),
@@ -145,7 +161,8 @@ def test_no_objective_is_left_out():
         return {cls}.union(*map(descendants, cls.__subclasses__()))
 
     ours = {c for c in descendants(BaseObjective) if c.__module__.startswith(("rank1.", "sphmaj."))}
-    concrete = {c for c in ours if not inspect.isabstract(c)} - {Wrapper}
+    # Gauss–Newton's Hessian is right only at an exact fit, where it has a test of its own.
+    concrete = {c for c in ours if not inspect.isabstract(c)} - {Wrapper, GaussNewton}
     assert concrete - set(map(type, OBJECTIVES.values())) == set()
 
 

@@ -2,7 +2,7 @@
 
 from rank1 import batch
 from rank1.approximation.best import best_rank1
-from rank1.approximation.decompose import decompose
+from rank1.approximation.decomposition.interface import decompose
 from rank1.approximation.result import Rank1Approximation, Rank1Term
 from rank1.eigen.extreme import extreme_eigenpair
 from rank1.eigen.result import Eigenpair, Spectrum

@@ -16,6 +16,17 @@ Certify = bool | Literal["auto"]
 MAX_ENTRIES = 500_000_000
 
 
+class NaNError(ValueError):
+    """For callers that know a better remedy."""
+
+    def __init__(self, name: str, finding: str) -> None:
+        super().__init__(name, finding)
+        self.name, self.finding = name, finding
+
+    def __str__(self) -> str:
+        return f"{self.finding}; replace or remove such entries"
+
+
 def is_sparse(value: object) -> bool:
     # Nothing can be a sparse array before its module is loaded, and loading it takes time.
     module = sys.modules.get("scipy.sparse")
@@ -54,9 +65,10 @@ def check_finite(name: str, array: Array) -> float:
     largest = largest_magnitude(array)
     if not np.isfinite(largest):
         index = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)
-        what = "NaN" if np.isnan(array[index]) else "infinity"
         where = f" at index {tuple(map(int, index))}" if array.ndim else ""
-        raise ValueError(f"{name} has {what}{where}; replace or remove such entries")
+        if np.isnan(array[index]):
+            raise NaNError(name, f"{name} has NaN{where}")
+        raise ValueError(f"{name} has infinity{where}; replace or remove such entries")
     return largest
 
 

@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-Status = Literal["converged", "max_iterations", "stalled", "max_time", "interrupted"]
+Status = Literal["converged", "max_iterations", "stalled", "max_time", "interrupted", "diverging"]
 
 _EXPLANATIONS = {
     "max_iterations": "the iteration limit was reached",
-    "stalled": "steps stopped gaining before the gradient vanished; check the gradient and options",
+    "stalled": "steps stopped gaining before the gradient vanished; if that is your own, check it",
     "max_time": "the time limit was reached, so this is the best result so far",
     "interrupted": "the search was interrupted, so this is the best result so far",
 }
@@ -90,7 +90,8 @@ class Report(Result):
     """How a search went. Every result of a search has these fields."""
 
     status: Status
-    """Why the solver stopped: converged, max_iterations, stalled, max_time or interrupted."""
+    """Why the solver stopped: converged, max_iterations, stalled, max_time or interrupted; or,
+    with missing entries, diverging."""
     converged: bool
     """Whether the residual met the tolerance. This says nothing about global optimality."""
     iterations: int

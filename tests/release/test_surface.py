@@ -11,7 +11,7 @@ NAMES = surface.names()
 
 
 def positional(parameters):
-    return [line for line in parameters if "KEYWORD_ONLY" not in line]
+    return [line.partition(" = ")[0] for line in parameters if "KEYWORD_ONLY" not in line]
 
 
 @pytest.mark.parametrize("name", RELEASED["names"])

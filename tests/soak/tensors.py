@@ -8,7 +8,7 @@ from tensorly.tucker_tensor import TuckerTensor
 
 import rank1
 from rank1 import SparseTensor, SymmetricTensor
-from soak.draws import definite, magnitude, numbers, outer, pick, search, symmetric
+from soak.draws import definite, magnitude, numbers, orthogonal, outer, pick, search, symmetric
 from soak.oracle import check, contracted, precise, size, unit
 
 
@@ -162,7 +162,35 @@ def perron(rng):
     return check(pair.certificate, pair.value, value)
 
 
+def error_bound(rng):
+    """Against the true error of our own fit. For a matrix or orthogonal terms the two are equal."""
+    order = pick(rng, 2, 3, 4)
+    kind = pick(rng, "symmetric", "factored", "orthogonal", "masked")
+    if kind == "factored":
+        tensor, exact = _factored(rng, order, 3)
+    else:
+        tensor = _nearly_symmetric(rng, order, 3)
+        if kind != "symmetric":
+            weights = 10 ** -np.sort(rng.uniform(0, pick(rng, 1, 16), 3)) * magnitude(rng)
+            frames = [orthogonal(rng, 3) for _ in range(order)]
+            tensor = sum(w * outer(*rows) for w, *rows in zip(weights, *frames, strict=True))
+        exact = precise(tensor)
+    known = np.arange(3**order).reshape(exact.shape) >= (kind == "masked")
+    options = {"mask": known} if kind == "masked" else {}
+    rank = pick(rng, 1, 2)
+    bound = rank1.decompose(tensor, rank, starts=1, **options).error_bound
+    if not bound:
+        return "no certificate"
+    weights, factors = rank1.decompose(tensor, rank, starts=2, symmetric=False, **options)
+    terms = zip(precise(weights), *(precise(f.T) for f in factors), strict=True)
+    errors = exact - sum(w * outer(*rows) for w, *rows in terms)
+    square, whole = (sum(x * x for x in own[known]) for own in (errors, exact))
+    assert not square < arb(bound) ** 2 * whole, f"a fit is below {bound}"
+    return kind
+
+
 KINDS = {
+    error_bound: 1,
     dense_symmetric: 4,
     factored: 3,
     general: 3,

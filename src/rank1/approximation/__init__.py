@@ -1,1 +1,1 @@
-"""Rank-1 and greedy rank-r approximation."""
+"""Approximation by one rank-1 term, or by several."""

@@ -4,20 +4,33 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal
 
+from numpy.typing import ArrayLike
+
+from rank1.approximation.masked import MaskedSearch, best_of_known
 from rank1.approximation.peak import PeakSearch, over_complex
 from rank1.approximation.result import Rank1Approximation, Rank1Term
 from rank1.certificates.statements import Rank1Weight, by_size
 from rank1.proofs.choice import methods_for
 from rank1.proofs.limits import Limit, provable
-from rank1.tensors.grouped import as_grouped
-from rank1.tensors.storage import Model
-from sphmaj.core.calls import Certify, Seed, Units, controls, read_options, warn_unless_converged
+from rank1.tensors.masked import Masked, as_masked
+from rank1.tensors.storage import Model, Storage
+from sphmaj import Certificate
+from sphmaj.core.calls import (
+    Certify,
+    Options,
+    Seed,
+    Units,
+    controls,
+    read_options,
+    warn_unless_converged,
+)
 from sphmaj.core.proving import prove_or_advise
 
 
 def best_rank1(
     tensor: Any,
     *,
+    mask: ArrayLike | None = None,
     groups: Sequence[Sequence[int]] | None = None,
     starts: int | None = None,
     seed: Seed = 0,
@@ -32,7 +45,10 @@ def best_rank1(
 
     Parameters
     ----------
-    tensor : array, SymmetricTensor, SparseTensor, or TensorLy tensor or CPTensor
+    tensor : array, masked array, SymmetricTensor, SparseTensor, or TensorLy tensor or CPTensor
+    mask : array of bool, optional
+        True where an entry is known. The others may hold anything, and are left out of the fit.
+        With missing entries nothing is proved.
     groups : sequence of tuples of modes, optional
         The modes of a group share one factor: ``[(0,), (1, 2)]`` fits weight · x⊗y⊗y. The weight
         can be negative only if every group has an even number of modes.
@@ -65,17 +81,16 @@ def best_rank1(
     """
     with controls(max_time, progress):
         options = read_options(starts, seed, certify, n_jobs)
-        storage = as_grouped("tensor", tensor, groups, symmetric)
+        storage = as_masked("tensor", tensor, mask, groups, symmetric)
         is_complex, certificate = over_complex(storage, field), None
-        limit = Limit(by_size(storage.outline(), is_complex), options)
-        search = PeakSearch(storage, storage.form, is_complex, limit.options)
-        search.start()
-        if options.certify and (given := provable(storage, search)):
-            statement = Rank1Weight(given, is_complex, free_factors=groups is None)
-            forms = statement.subject()
-            certificate = prove_or_advise(statement, forms, partial(methods_for, forms), search)
-        limit.check(certificate)
+        search: PeakSearch | MaskedSearch
+        if isinstance(storage, Masked):
+            may_be_free = groups is None and not symmetric
+            search = best_of_known(storage, is_complex, options, may_be_free)
+        else:
+            search, certificate = _search_and_prove(storage, is_complex, options, groups is None)
 
+    storage = search.storage
     (weights, factors), residuals = search.terms()
     size = Units(exponent=storage.exponent).size
     terms = tuple(
@@ -83,7 +98,8 @@ def best_rank1(
         for weight, hits, *vectors in zip(weights, search.best.counts, *factors, strict=True)
     )
     best = Model(weights[:1], [block[:1] for block in factors])
-    warn_unless_converged(search.best.report.status, size(residuals[0]))
+    if search.best.report.status != "diverging":
+        warn_unless_converged(search.best.report.status, size(residuals[0]))
     return Rank1Approximation(
         weight=terms[0].weight,
         vector=terms[0].factors[0] if len(factors) == 1 else None,
@@ -94,3 +110,17 @@ def best_rank1(
         optima=terms,
         **vars(search.best.report),
     )
+
+
+def _search_and_prove(
+    storage: Storage, is_complex: bool, options: Options, free_factors: bool
+) -> tuple[PeakSearch, Certificate | None]:
+    limit, certificate = Limit(by_size(storage.outline(), is_complex), options), None
+    search = PeakSearch(storage, storage.form, is_complex, limit.options)
+    search.start()
+    if options.certify and (given := provable(storage, search)):
+        statement = Rank1Weight(given, is_complex, free_factors)
+        forms = statement.subject()
+        certificate = prove_or_advise(statement, forms, partial(methods_for, forms), search)
+    limit.check(certificate)
+    return search, certificate

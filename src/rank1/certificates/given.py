@@ -15,6 +15,7 @@ import numpy as np
 from rank1.certificates.dominant.unformed import GivenForms, Unformed
 from rank1.certificates.sources import Source
 from sphmaj.core.checking import (
+    COMPLEX,
     Entries,
     Forms,
     Restriction,
@@ -117,6 +118,15 @@ class Given:
             excess += (entries.rounding + roundoff(2)) * norm
         rounding = entries.rounding + roundoff(counts.max() + 2 * array.ndim)
         return Entries([means], entries.error, rounding, [self._sums(sizes) / counts], excess)
+
+    def asymmetry(self) -> float:
+        """A bound on the norm of what the means within groups leave out, but for their errors."""
+        if self.source.is_packed or max(self.orders) == 1:
+            return 0.0
+        array = self._by_groups(self.source.entries(-self.exponent).parts[0])
+        means = self._sums(array) / multiplicities(self.orders, self.sizes)
+        rest = array - means[self._places()].reshape(array.shape)
+        return float(np.linalg.norm(rest.ravel())) * (1 + roundoff(COMPLEX * rest.size))
 
     def _coefficients(self, rational: Rational) -> list[Array]:
         entries = self.source.exact(-self.exponent, rational)

@@ -24,6 +24,16 @@ def outer_sum(weights: Array, factors: Sequence[Array]) -> Array:
     return ((outer_rows(factors[:cut]).T * weights) @ outer_rows(factors[cut:])).reshape(shape)
 
 
+def entry_sum(values: Array, indices: Array, bases: Sequence[Array]) -> Array:
+    """`Storage.projected` of the tensor with these entries."""
+    shape = [len(basis) for basis in bases]
+    cut = balanced_cut(shape)
+    parts = chunks(len(values), 2**22 // max(math.prod(shape[:cut]), math.prod(shape[cut:])))
+    pairs = list(zip(bases, indices.T, strict=True))
+    sums = (outer_sum(values[part], [b.T[own[part]] for b, own in pairs]) for part in parts)
+    return sum(sums, np.zeros(shape))
+
+
 class Dense(Storage):
     """A finite array of order 2 or more. It is the user's own, so it is never written to."""
 
@@ -49,6 +59,12 @@ class Dense(Storage):
 
     def dense(self) -> Array:
         return as_double(self.array)
+
+    def projected(self, bases: Sequence[Array]) -> Array:
+        array = self.scaled
+        for basis in bases:  # each pass turns the first index and moves it to the end
+            array = array.reshape(basis.shape[1], -1).T @ basis.T
+        return array.reshape([len(basis) for basis in bases])
 
     def exact_distance(self, model: Model) -> float:
         first, *others = model.factors

@@ -5,6 +5,7 @@ The fourth cumulant is the fourth moment of the centred rows less 3·(x'Cx)², C
 
 import copy
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -66,11 +67,12 @@ def _heaviest(rows: Array, weights: Array, order: int) -> tuple[list[tuple[float
     )
 
 
-def _packed(rows: Array, weights: Array, order: int) -> tuple[Array]:
-    return (packed_sum(weights, rows, order),)
+def _packed(rows: Array, weights: Array, order: int, basis: Array | None) -> tuple[Array]:
+    return (packed_sum(weights, rows if basis is None else rows @ basis.T, order),)
 
 
-def _covariance(rows: Array, weights: Array) -> tuple[Array]:
+def _covariance(rows: Array, weights: Array, basis: Array | None = None) -> tuple[Array]:
+    rows = rows if basis is None else rows @ basis.T
     return ((rows.T * weights) @ rows,)
 
 
@@ -148,6 +150,7 @@ class Factored(SymmetricStorage):
     def __init__(self, source: PowerSums) -> None:
         self.source, self.shape = source, source.shape
         self.rows = rows = source.rows.centred() if source.is_cumulant else source.rows
+        self.term_count = rows.count
         self.less_gaussian = source.is_cumulant and source.order == 4
         self.exponent = source.exponent + source.order * rows.exponent
         self.is_complex = rows.is_complex or np.iscomplexobj(rows.weights)
@@ -206,10 +209,24 @@ class Factored(SymmetricStorage):
 
     def scaled_packed(self) -> Array:
         self.check_packed_size()
-        (packed,) = self.rows.total(_packed, self.order)
+        return self._formed(None)
+
+    def projected(self, bases: Sequence[Array]) -> Array:
+        return self._formed(bases[0])
+
+    def _formed(self, basis: Array | None) -> Array:
+        (packed,) = self.rows.total(_packed, self.order, basis)
         if self.less_gaussian:
-            packed -= _pairings(self.rows.total(_covariance)[0], monomials.tuples(4, self.dim))
+            (covariance,) = self.rows.total(_covariance, basis)
+            packed -= _pairings(covariance, monomials.tuples(4, len(covariance)))
         return packed
+
+    @property
+    def is_zero(self) -> bool:
+        probes = self.form.geometry.random(2, np.random.default_rng(0))
+        return not self.form.value_and_gradient(np.vstack([probes, self.form.informed_starts()]))[
+            1
+        ].any()
 
     def _restored(self, values: Array) -> Array:
         if values.any() and binary_exponent(values) + self.exponent > 1024:

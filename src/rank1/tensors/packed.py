@@ -1,5 +1,6 @@
 """Each distinct entry of a symmetric tensor, once."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,8 @@ from sphmaj.core.numerics import (
     shift_exponent,
 )
 from sphmaj.core.solving import DenseForm
+
+_MOST_REPEATS = 30  # of an entry in an unfolding, for which a matrix product is still the faster
 
 
 class Packed(SymmetricStorage):
@@ -45,6 +48,17 @@ class Packed(SymmetricStorage):
     def entry(self, sorted_index: Array) -> np.number:
         return self.values[int(monomials.ranks(sorted_index, self.dim))]
 
+    def projected(self, bases: Sequence[Array]) -> Array:
+        (basis,) = bases
+        # Rows are the sorted new indices so far, and columns the packed old ones that are left.
+        array = basis @ monomials.unfold(self.scaled_packed(), self.order, self.dim)
+        for done in range(1, self.order):
+            table = monomials.product_table(self.order - done, self.dim)
+            tails = [monomials.count(done, len(basis) - first) for first in range(len(basis))]
+            turned = np.stack([basis @ row[table] for row in array], axis=1)
+            array = np.vstack([own[-length:] for own, length in zip(turned, tails, strict=True)])
+        return array[:, 0]
+
     def exact_distance(self, model: Model) -> float:
         fitted = packed_sum(model.weights, model.factors[0], self.order)
         errors = self.scaled_packed() - fitted
@@ -52,12 +66,25 @@ class Packed(SymmetricStorage):
 
 
 def packed_sum(weights: Array, rows: Array, order: int) -> Array:
-    """The packed entries of Σ weight · row⊗…⊗row."""
-    dim = rows.shape[1]
-    total = np.zeros(monomials.count(order, dim), np.result_type(weights, rows))
-    for part in chunks(len(rows), 2**22 // len(total)):
-        total += monomials.evaluate(np.ascontiguousarray(rows[part].T), order) @ weights[part]
-    return total
+    """The packed entries of Σ weight · row⊗…⊗row.
+
+    Those that begin with one head are that head times a tail of the shorter monomials. So one
+    matrix product holds them all, in their order, among others that are left out.
+    """
+    dim, dtype = rows.shape[1], np.result_type(weights, rows)
+    count, half = monomials.count(order, dim), order // 2
+    if monomials.count(half, dim) * monomials.count(order - half, dim) > _MOST_REPEATS * count:
+        half = 0
+    heads, tails = monomials.tuples(half, dim), monomials.tuples(order - half, dim)
+    columns, pieces = np.ascontiguousarray(rows.T), []
+    size = 2**22 // len(tails)
+    for block in chunks(len(heads), size):
+        products = np.zeros((block.stop - block.start, len(tails)), dtype)
+        for part in chunks(len(rows), size):
+            left, right = (monomials.evaluate(columns[:, part], d) for d in (half, order - half))
+            products += (left[block] * weights[part]) @ right.T
+        pieces.append(products[heads[block].max(axis=1, initial=0)[:, None] <= tails[:, 0]])
+    return np.concatenate(pieces)
 
 
 def pack_if_symmetric(name: str, array: Array, tolerance: float) -> tuple[Packed | None, bool]:

@@ -60,7 +60,7 @@ class Polyadic(Storage):
         rows = [shift_exponent(f, -own[:, None]) for f, own in zip(factors, shifts, strict=True)]
         weights = np.where(np.all([block.any(axis=1) for block in rows], axis=0), weights, 0)
         weights, self.exponent = common_scale(weights, np.sum(shifts, axis=0))
-        self.model = Model(weights, rows)
+        self.model, self.term_count = Model(weights, rows), len(weights)
         self.source = Network("cp", [weights, *(block.T for block in rows)], self.exponent)
         self.shape = tuple(factor.shape[1] for factor in factors)
         self.is_complex = any(map(np.iscomplexobj, (weights, *rows)))
@@ -77,6 +77,10 @@ class Polyadic(Storage):
     def dense(self) -> Array:
         self.check_dense_size()
         return shift_exponent(outer_sum(*self.model), self.exponent)
+
+    def projected(self, bases: Sequence[Array]) -> Array:
+        pairs = zip(self.model.factors, bases, strict=True)
+        return outer_sum(self.model.weights, [block @ basis.T for block, basis in pairs])
 
     def exact_distance(self, model: Model) -> float | None:
         pairs = zip(self.model.factors, model.factors, strict=True)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rank1.certificates.sources import Listed
-from rank1.tensors.dense import Dense
-from rank1.tensors.packed import Packed
+from rank1.tensors.dense import Dense, entry_sum
+from rank1.tensors.packed import Packed, symmetric_part
 from rank1.tensors.storage import EXACT_ENTRIES, Model, Storage, SymmetricStorage, restricted
 from sphmaj.core.calls import (
     check_size,
@@ -98,6 +98,7 @@ class SparseSymmetric(SymmetricStorage):
     def __init__(self, tuples: Array, values: Array, shape: tuple[int, ...]) -> None:
         self.tuples, self.values, self.shape = tuples, values, shape
         self.source = Listed(tuples, values, shape, is_packed=True)
+        self.term_count = len(values)
         self.exponent = binary_exponent(values)
         self.is_complex = np.iscomplexobj(values)
 
@@ -145,6 +146,13 @@ class SparseSymmetric(SymmetricStorage):
             low, high = low + np.searchsorted(column[low:high], [wanted, wanted + 1])
         return self.values[low:high].sum()
 
+    def projected(self, bases: Sequence[Array]) -> Array:
+        (basis,) = bases
+        if basis.shape == (self.dim, self.dim) and np.array_equal(basis, np.eye(self.dim)):
+            return self.scaled_packed()
+        totals = shift_exponent(self.values, -self.exponent) * monomials.orderings(self.tuples)
+        return symmetric_part("tensor", entry_sum(totals, self.tuples, [basis] * self.order)).values
+
     def exact_distance(self, model: Model) -> float | None:
         used, tuples = np.unique(self.tuples, return_inverse=True)
         factors = restricted(used, model.factors[0])
@@ -160,6 +168,7 @@ class SparseGeneral(Storage):
     def __init__(self, indices: Array, values: Array, shape: tuple[int, ...]) -> None:
         self.indices, self.values, self.shape = indices, values, shape
         self.source = Listed(indices, values, shape, is_packed=False)
+        self.term_count = len(values)
         self.exponent = binary_exponent(values)
         self.is_complex = np.iscomplexobj(values)
 
@@ -179,6 +188,9 @@ class SparseGeneral(Storage):
         array = np.zeros(self.shape, self.values.dtype)
         array[tuple(self.indices.T)] = self.values
         return array
+
+    def projected(self, bases: Sequence[Array]) -> Array:
+        return entry_sum(shift_exponent(self.values, -self.exponent), self.indices, bases)
 
     def exact_distance(self, model: Model) -> float | None:
         renumbered = [np.unique(column, return_inverse=True) for column in self.indices.T]

@@ -50,6 +50,9 @@ class Storage(ABC):
     is_complex = False
     # What the user gave, which a storage made from another takes over. None forfeits all claims.
     source: Source | None = None
+    known: BaseObjective | None = None  # if entries are missing, the form of the mask
+    known_share = 1.0
+    term_count = 0  # the rows or nonzeros by which it is stored, if it is not formed
 
     @property
     def order(self) -> int:
@@ -89,6 +92,19 @@ class Storage(ABC):
     @abstractmethod
     def exact_distance(self, model: Model) -> float | None:
         """The distance to ``model`` without cancellation, or None if that is too costly."""
+
+    def projected(self, bases: Sequence[Array]) -> Array:
+        """The scaled entries after applying each vector's modes to the rows of its basis."""
+        raise NotImplementedError
+
+    @property
+    def filled(self) -> "Storage":
+        """With a guess for any missing entries, to take starts from."""
+        return self
+
+    @property
+    def is_zero(self) -> bool:
+        return self.norm == 0
 
     @property
     def norm_is_affordable(self) -> bool:

@@ -3,6 +3,7 @@
 from sphmaj._checks import (
     MAX_ENTRIES,
     Certify,
+    NaNError,
     Options,
     Seed,
     as_double,

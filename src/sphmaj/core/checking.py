@@ -20,4 +20,4 @@ from sphmaj.certificates.method import NO_BOUND, Bound, Method, Plan, Target
 from sphmaj.certificates.restricted import can_shrink, kept_variables, on_used_variables, smallest
 from sphmaj.certificates.rounding import COMPLEX, UNDERFLOW, roundoff
 from sphmaj.certificates.scale import measure_by_range
-from sphmaj.certificates.unfolding import sides, squarest_cuts, unfolding_floor
+from sphmaj.certificates.unfolding import sides, squarest_cuts, unfold, unfolding_floor

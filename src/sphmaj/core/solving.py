@@ -2,12 +2,13 @@
 
 from sphmaj.polynomial.dense_form import MAX_SINGLE_ORDER, DenseForm, kernel_shape
 from sphmaj.polynomial.sparse_kernel import SparseKernel
-from sphmaj.solver.descent import TOLERANCE, Block, Stage
+from sphmaj.solver.descent import TOLERANCE, Block, Stage, descend
 from sphmaj.solver.geometry import Geometry
+from sphmaj.solver.majorization import AdaptiveCurvature
 from sphmaj.solver.minima import Minima
 from sphmaj.solver.newton import RegularizedNewton
 from sphmaj.solver.objective import BaseObjective, Traits, Wrapper
 from sphmaj.solver.polish import polish
 from sphmaj.solver.problem import Problem
 from sphmaj.solver.scan import scan
-from sphmaj.solver.search import Search, search_from
+from sphmaj.solver.search import Search

@@ -25,7 +25,7 @@ from tensorly.cp_tensor import CPTensor
 from tensorly.decomposition import parafac
 
 import rank1
-from rank1 import SparseTensor, SymmetricTensor, best_rank1, decompose
+from rank1 import SparseTensor, SymmetricTensor, best_rank1
 
 
 def check(result, array):
@@ -165,7 +165,7 @@ def test_dtypes_and_layouts(shape, dtype):
         ([[1, np.nan], [2, 3]], {}, r"NaN at index \(0, 1\)"),
         ([[1, 2, np.inf]], {}, "infinity"),
         ("abc", {}, "numbers"),
-        (np.ma.masked_equal([1, 2], 2), {}, "masked"),
+        (np.ma.masked_equal([1, 2], 2), {}, "no known entry"),
         ([[1, 2], [3, 4]], {"symmetric": True}, "not symmetric"),
         ([1j], {"field": "real"}, "complex"),
         (np.full((2, 2, 2), 1e308), {}, "range"),
@@ -312,41 +312,3 @@ def test_a_clique_hidden_in_noise_is_found(signed):
     )
     assert set(np.argsort(-np.abs(result.vector))[:8]) == set(members)
     assert result.weight >= 1.5 * 6 * 56 / 8**1.5
-
-
-@pytest.mark.parametrize("order", [3, 4, 5, 6])
-def test_decompose_recovers_orthogonal_terms(order):
-    columns, weights = orthogonal(6, order)[:, :4], np.array([5, (-1) ** (order + 1) * 3, 3, 1e-3])
-    array = power_sum(weights, columns, order)
-    for tensor in (array, SymmetricTensor.from_factors(weights, columns, order)):
-        cp = decompose(tensor, 5)
-        assert isinstance(cp, CPTensor)
-        assert cp.converged
-        assert cp.relative_error < 1e-12
-        assert_allclose(np.abs(cp.weights), np.abs([*weights, 0]), atol=1e-11)
-        assert_array_equal(cp.factors[0], cp.factors[-1])
-        assert_allclose(tensorly.cp_to_tensor(cp), array, atol=1e-11)
-
-
-@pytest.mark.parametrize("imaginary", [0, 1j])
-@pytest.mark.parametrize("symmetric", [False, True])
-def test_refinement_recovers_terms_that_deflation_alone_cannot(imaginary, symmetric):
-    rng = np.random.default_rng(1)
-    factors = [
-        rng.standard_normal((n, 3)) + imaginary * rng.standard_normal((n, 3)) for n in (6, 5, 7)
-    ]
-    array = np.einsum("ir,jr,kr", *([factors[0]] * 3 if symmetric else factors))
-    cp = decompose(array, 3)
-    assert cp.relative_error < 1e-10
-    assert_allclose(tensorly.cp_to_tensor(cp), array, atol=1e-8)
-
-
-def test_decompose_reports_its_error():
-    array = gaussian(4, 5)
-    cp = decompose(array, 2)
-    error = np.linalg.norm((array - tensorly.cp_to_tensor(cp)).ravel()) / np.linalg.norm(
-        array.ravel()
-    )
-    assert cp.relative_error == pytest.approx(error)
-    assert error < best_rank1(array).relative_error
-    assert not decompose(np.zeros((2, 2, 2)), 2).weights.any()

@@ -1,16 +1,21 @@
-"""The objectives of a sum of terms: for the next term, and for all the terms together."""
+"""Terms found one at a time, each the best for what the earlier ones left.
+
+For one term, for a matrix and for orthogonal terms that is the best fit. Otherwise it is a start.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
+from rank1.approximation.decomposition.refine import Fit
+from rank1.approximation.peak import PeakSearch
 from rank1.tensors.polyadic import PolyadicForm
 from rank1.tensors.storage import Model, Storage
-from sphmaj.core.numerics import Array, Operator, normalize_rows, row_norms
-from sphmaj.core.solving import BaseObjective, Geometry, Traits, Wrapper
+from sphmaj.core.calls import Options, Status, progress_bar, stop_reason
+from sphmaj.core.numerics import Array, Operator
+from sphmaj.core.solving import BaseObjective, Wrapper
 
-_RIDGE = 1e-15  # keeps the weights finite when two terms coincide
-_WORK_PER_FIT = 100_000  # nanoseconds of small array operations
+_EXHAUSTED = 1e-13  # a term this small beside the first is rounding error
 
 
 class Deflated(Wrapper):
@@ -34,32 +39,23 @@ class Deflated(Wrapper):
         return lambda directions: whole(directions) - fitted(directions)
 
 
-class Projection(BaseObjective):
-    """Of all the vectors at once: minus the squared norm of the best fit in their span, the weights
-    being solved for (variable projection). No vector's length matters."""
-
-    def __init__(self, storage: Storage, rank: int, is_complex: bool, scale: float) -> None:
-        self.form, self.powers, self.rank = storage.form, storage.powers, rank
-        self.geometry = Geometry([rank * self.form.dim], is_complex=is_complex)
-        self.traits = Traits(work=rank * self.form.traits.work + _WORK_PER_FIT, scale=scale)
-
-    def fit(self, point: Array) -> tuple[Model, Array, Array]:
-        """The model with unit factors, its terms' overlaps with the tensor, and the gradient."""
-        split = self.form.geometry.split
-        vectors = split(self.geometry.vectors(point)[0].reshape(self.rank, -1))
-        units = [normalize_rows(block) for block in vectors]
-        overlaps, gradients = self.form.value_and_gradient(np.hstack(units))
-        model = Model(overlaps, [block.conj() for block in units])
-        weights = np.linalg.solve(model.gram(self.powers) + _RIDGE * np.eye(self.rank), overlaps)
-        model = model._replace(weights=weights)
-        slopes = (
-            gradients - PolyadicForm(model, self.powers).value_and_gradient(np.hstack(units))[1]
-        )
-        parts = zip(split(-2 * weights[:, None] * slopes.conj()), vectors, strict=True)
-        gradient = self.geometry.join([part / row_norms(x)[:, None] for part, x in parts])
-        return model, overlaps, gradient.ravel()
-
-    def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
-        fits = [self.fit(point) for point in points]
-        values = [-(model.weights.conj() @ overlaps).real for model, overlaps, _ in fits]
-        return np.array(values), np.array([gradient for *_, gradient in fits])
+def deflate(storage: Storage, rank: int, is_complex: bool, options: Options) -> Fit:
+    """Until there are ``rank`` terms or nothing is left. The error is not measured."""
+    form, model = storage.form, Model(np.zeros(0), [np.zeros((0, n)) for n in storage.sizes])
+    status: Status = "converged"
+    residual = 0.0
+    with progress_bar("terms", rank) as advance:
+        for count in range(rank):
+            search = PeakSearch(storage, form, is_complex, options)
+            search.start()
+            (weight, factors), residuals = search.terms(1)
+            if count and abs(weight[0]) <= _EXHAUSTED * abs(model.weights[0]):
+                break
+            stacked = [np.vstack(pair) for pair in zip(model.factors, factors, strict=True)]
+            model = Model(np.append(model.weights, weight), stacked)
+            form = Deflated(storage.form, model)
+            status, residual = search.best.report.status, float(residuals[0])
+            advance(1)
+            if stop_reason():
+                break
+    return Fit(model, np.nan, status, residual)

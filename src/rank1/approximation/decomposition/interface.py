@@ -1,46 +1,41 @@
-"""`decompose`: a sum of rank-1 terms, found one at a time and then refined together."""
+"""`decompose`: a sum of rank-1 terms."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rank1.approximation.objectives import Deflated, Projection
-from rank1.approximation.peak import PeakSearch, over_complex, tidy
+from rank1.approximation.decomposition.greedy import deflate
+from rank1.approximation.decomposition.matrix import leading_terms
+from rank1.approximation.decomposition.rank import fit_of_shown_rank
+from rank1.approximation.decomposition.refine import EXACT, Fit, diverging_terms, warn_of_divergence
+from rank1.approximation.decomposition.search import TermSearch
+from rank1.approximation.masked import MaskedSearch, warn_if_undetermined
+from rank1.approximation.peak import over_complex, tidy
 from rank1.approximation.result import as_cp_tensor
-from rank1.tensors.convert import as_storage
+from rank1.certificates.tail import least_error
+from rank1.tensors.masked import Masked, as_masked
 from rank1.tensors.storage import Model, Storage
 from sphmaj.core.calls import (
     Options,
     Seed,
-    Status,
     check_size,
     controls,
-    progress_bar,
     read_options,
     stop_reason,
     warn_unless_converged,
     whole_number,
 )
-from sphmaj.core.numerics import Array, shift_exponent
-from sphmaj.core.solving import Problem, RegularizedNewton, Stage, search_from
+from sphmaj.core.numerics import shift_exponent
 
 MAX_RANK = 2000
-_EXHAUSTED = 1e-13  # a term this small beside the first is rounding error
-_SHORTEST = 1e-6  # vector in the refinement, against the longest
-_ROUGH_TOLERANCE, _ROUGH_STEPS, _NEWTON_STEPS = 1e-7, 300, 100
-
-
-class _Fit(NamedTuple):
-    model: Model
-    overlaps: Array  # of its unit terms with the tensor
-    status: Status
-    residual: float
 
 
 def decompose(
     tensor: Any,
-    rank: int,
+    rank: int | None = None,
     *,
+    mask: ArrayLike | None = None,
     starts: int | None = None,
     seed: Seed = 0,
     symmetric: bool | None = None,
@@ -49,73 +44,105 @@ def decompose(
     max_time: float | None = None,
     progress: bool = False,
 ) -> Any:
-    """Fit ``rank`` terms: take out the best rank-1 term repeatedly, then refine all together.
+    """Fit a sum of ``rank`` rank-1 terms, which are symmetric if the tensor is.
 
-    This recovers an orthogonally decomposable tensor exactly. In general it is a local optimum,
-    **not the best rank-r approximation**, which need not even exist. The terms are symmetric when
-    the tensor is. The other arguments are those of `best_rank1`; ``starts`` is for each term.
+    A symmetric tensor's terms come from the subspace power method, and a general one's from an
+    eigenproblem. Unless that fit is exact, other starts compete with it. All terms are refined
+    together. Compare ``relative_error`` with ``error_bound`` to see how good the fit is.
+
+    Parameters
+    ----------
+    tensor : array, masked array, SymmetricTensor, SparseTensor, or TensorLy tensor or CPTensor
+    rank : int, optional
+        By default it is read from the singular values of a flattening.
+    mask : array of bool, optional
+        True where an entry is known. The others may hold anything, and are left out of the fit.
+    starts : int, optional
+        The number of starts, unless the first fit is exact. By default it grows until the best
+        fit has recurred.
+    seed, symmetric, field, n_jobs, max_time, progress
+        As in `best_rank1`.
 
     Returns
     -------
     tensorly.cp_tensor.CPTensor
-        With unit factors, by descending size of weight, and with the further attributes
-        ``relative_error``, ``status`` and ``converged``. Terms that are not needed have weight 0.
+        With unit factors, by descending size of weight. Terms that are not needed have weight 0.
+        It has these further attributes:
+
+        - ``relative_error``: ‖T - fit‖ / ‖T‖, over the known entries.
+        - ``error_bound``: no fit of this rank has a smaller relative error. None if too costly.
+        - ``status`` and ``converged``. The status is "diverging" if terms grow without bound.
+
+    Raises
+    ------
+    ValueError
+        If no rank is given, and the flattening shows none clearly.
+
+    References
+    ----------
+    Kileel & Pereira, "Subspace power method for symmetric tensor decomposition".
 
     Examples
     --------
-    >>> cp = decompose(np.diag([1.0, -3.0, 2.0]), 2)
-    >>> cp.weights.round(12).tolist(), round(cp.relative_error**2 * 14, 12)
-    ([-3.0, 2.0], 1.0)
+    >>> columns = np.array([[1.0, 0.6, 0.0], [0.0, 0.8, 0.6], [0.0, 0.0, 0.8]])
+    >>> cp = decompose(np.einsum("r,ir,jr,kr,lr", [3, -2, 1], *[columns] * 4))
+    >>> cp.weights.round(9).tolist(), np.allclose(cp.factors[0], columns)
+    ([3.0, -2.0, 1.0], True)
     """
     with controls(max_time, progress):
-        if whole_number("rank", rank) > MAX_RANK:
+        if rank is not None and whole_number("rank", rank) > MAX_RANK:
             raise ValueError(f"rank {rank} is past the limit of {MAX_RANK}")
         options = read_options(starts, seed, n_jobs=n_jobs)
-        storage = as_storage("tensor", tensor, symmetric)
-        check_size("the factors", 20 * rank * sum(storage.sizes), "ask for a lower rank")
-        is_complex = over_complex(storage, field)
-        fit = _deflate(storage, rank, is_complex, options)
-        if len(fit.model.weights) > 1:
-            fit = _refine(storage, fit.model, is_complex)
-        status = stop_reason() or fit.status
+        storage = as_masked("tensor", tensor, mask, None, symmetric)
+        check_size("the factors", 20 * (rank or 1) * sum(storage.sizes), "ask for a lower rank")
+        fit = _fit(storage, rank, over_complex(storage, field), options)
+        rank = int(rank or len(fit.model.weights))
+        fit = fit._replace(status=stop_reason() or fit.status)
+        bound = _error_bound(storage, rank, fit)
 
-    warn_unless_converged(status, fit.residual)
+    order = np.argsort(-np.abs(fit.model.weights), kind="stable")
+    status: str = fit.status
+    diverging = diverging_terms(storage, fit)[order]
+    if diverging.any() and status not in ("max_time", "interrupted"):
+        status = warn_of_divergence(np.flatnonzero(diverging), rank)
+    else:
+        warn_unless_converged(fit.status, fit.residual)
+    warn_if_undetermined(storage, len(order))
     weights, factors = tidy(fit.model, storage.powers)
-    order, spare = np.argsort(-np.abs(weights), kind="stable"), rank - len(weights)
+    spare = rank - len(order)
     rows = [np.vstack([f[order], np.repeat(np.eye(1, f.shape[1]), spare, axis=0)]) for f in factors]
     weights = np.append(shift_exponent(weights[order], storage.exponent), np.zeros(spare))
     result = as_cp_tensor(weights, storage.by_mode(rows))
-    result.relative_error = storage.relative_error(fit.model, fit.overlaps)
+    result.relative_error, result.error_bound = fit.error, bound
     result.status, result.converged = status, status == "converged"
     return result
 
 
-def _deflate(storage: Storage, rank: int, is_complex: bool, options: Options) -> _Fit:
-    """The best term of what is left, until there are ``rank`` or nothing is left."""
-    form, model = storage.form, Model(np.zeros(0), [np.zeros((0, n)) for n in storage.sizes])
-    with progress_bar("terms", rank) as advance:
-        for count in range(rank):
-            search = PeakSearch(storage, form, is_complex, options)
-            search.start()
-            (weight, factors), residuals = search.terms(1)
-            if count and abs(weight[0]) <= _EXHAUSTED * abs(model.weights[0]):
-                return _Fit(model, model.weights, "converged", 0.0)
-            stacked = [np.vstack(pair) for pair in zip(model.factors, factors, strict=True)]
-            model = Model(np.append(model.weights, weight), stacked)
-            form = Deflated(storage.form, model)
-            advance(1)
-            if stop_reason():
-                break
-    return _Fit(model, model.weights, search.best.report.status, float(residuals[0]))
+def _fit(storage: Storage, rank: int | None, is_complex: bool, options: Options) -> Fit:
+    if storage.is_zero:
+        return Fit(Model(np.zeros(1), [np.eye(1, n) for n in storage.sizes]), 0.0, "converged", 0.0)
+    true_modes = sum(size > 1 for size in storage.shape)
+    if storage.known:
+        if rank is None:
+            raise ValueError("with missing entries no flattening shows the rank; pass rank")
+        if rank == 1:
+            return MaskedSearch(storage, is_complex, options).fit()
+    elif rank == 1 or true_modes <= 1:
+        return _measured(storage, deflate(storage, 1, is_complex, options))
+    elif true_modes == 2:
+        return _measured(storage, leading_terms(storage, rank, is_complex, options))
+    search = TermSearch(storage, rank, is_complex, options)
+    return search.run(rank) if rank else fit_of_shown_rank(search, MAX_RANK)
 
 
-def _refine(storage: Storage, model: Model, is_complex: bool) -> _Fit:
-    sizes = np.abs(model.weights)
-    objective = Projection(storage, len(sizes), is_complex, float(sizes @ sizes))
-    # A length in proportion to its weight gives every vector about the same curvature.
-    vectors = np.hstack(model.factors).conj() * np.maximum(sizes / sizes[0], _SHORTEST)[:, None]
-    start = objective.geometry.join([vectors.reshape(1, -1)])
-    finish = Stage(RegularizedNewton(escape=False), _NEWTON_STEPS)
-    best = search_from(Problem(objective), start, finish, _ROUGH_TOLERANCE, _ROUGH_STEPS)
-    model, overlaps, _ = objective.fit(best.points[0])
-    return _Fit(model, overlaps, best.report.status, float(best.residuals[0] / (sizes @ sizes)))
+def _measured(storage: Storage, fit: Fit) -> Fit:
+    """For orthogonal terms, whose overlaps are their weights."""
+    return fit._replace(error=storage.relative_error(fit.model, fit.model.weights))
+
+
+def _error_bound(storage: Storage, rank: int, fit: Fit) -> float | None:
+    if fit.error <= EXACT:
+        return 0.0
+    if stop_reason() or not (given := storage.given()):
+        return None
+    return least_error(given, rank, storage.mask if isinstance(storage, Masked) else None)

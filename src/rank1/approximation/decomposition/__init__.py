@@ -1,0 +1,1 @@
+"""`decompose`: starts for a sum of terms, and their joint refinement."""
