@@ -18,15 +18,16 @@ def _shape(text: str) -> tuple[int, ...]:
     return tuple(map(int, text.replace("x", ",").split(",")))
 
 
-def _add_common(parser: argparse.ArgumentParser) -> None:
+def _add_common(parser: argparse.ArgumentParser, proves: bool) -> None:
     group = parser.add_argument_group("solver")
     group.add_argument("--starts", type=int, help="the number of starts (default: adaptive)")
     group.add_argument("--seed", type=int, default=0)
-    group.add_argument(
-        "--certify",
-        action=argparse.BooleanOptionalAction,
-        help="prove up to the size limit, or not at all (default: when it is cheap)",
-    )
+    if proves:
+        group.add_argument(
+            "--certify",
+            action=argparse.BooleanOptionalAction,
+            help="prove up to the size limit, or not at all (default: when it is cheap)",
+        )
     group.add_argument(
         "--max-time", type=float, metavar="SECONDS", help="then give the best so far"
     )
@@ -35,7 +36,7 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--output",
         metavar="FILE",
-        help="save as .json, .csv, .npy or .npz; approx also as .mat, .tns or .ttb",
+        help="save as .json, .csv, .npy or .npz; approx and decompose also as .mat, .tns or .ttb",
     )
     group.add_argument("--plot", metavar="FILE", help="save a picture as .png, .svg or .pdf")
 
@@ -73,8 +74,12 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     approx = command("approx", "the best rank-1 approximation of a tensor")
+    decompose = command("decompose", "a sum of rank-1 terms that fits a tensor")
+    decompose.add_argument(
+        "--rank", type=int, help="the number of terms (default: as the tensor shows)"
+    )
     eig = command("eig", "the real eigenpairs of a symmetric tensor")
-    for sub in (approx, eig):
+    for sub in (approx, decompose, eig):
         sub.add_argument("file", metavar="FILE")
         sub.add_argument(
             "--field",
@@ -99,7 +104,7 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     mds.add_argument("--weights", metavar="FILE", help="a table of weights")
     for sub in commands.choices.values():
         _add_reading(sub, tensor=sub is not mds)
-        _add_common(sub)
+        _add_common(sub, proves=sub is not decompose)
 
     # argparse takes -x^2 for an option, unless it has a space in it.
     polynomial = bool(arguments) and arguments[0] in ("minimize", "maximize")

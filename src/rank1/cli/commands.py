@@ -4,21 +4,43 @@ import os
 import re
 import sys
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import rank1
 import sphmaj
+from rank1.approximation.result import as_cp_tensor
 from rank1.io.files import Options, opened
 from rank1.io.loading import read_content
-from rank1.tensors.convert import real_symmetric
+from rank1.tensors.convert import cp_arrays, real_symmetric
+from sphmaj.core.numerics import Array
 
 
 class Answer(NamedTuple):
     result: Any
     subject: Any = None  # the tensor or polynomial
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """The result of `rank1.decompose`, with its attributes as fields."""
+
+    weights: Array
+    factors: tuple[Array, ...]
+    relative_error: float
+    error_bound: float | None
+    status: str
+    converged: bool
+
+    @property
+    def distinct_factors(self) -> tuple[Array, ...]:
+        is_symmetric = all(np.array_equal(own, self.factors[0]) for own in self.factors)
+        return self.factors[:1] if is_symmetric else self.factors
+
+    def to_cp(self) -> Any:
+        return as_cp_tensor(self.weights, [factor.T for factor in self.factors])
 
 
 def _solver_options(args: Namespace) -> dict[str, Any]:
@@ -64,6 +86,15 @@ def approx(args: Namespace) -> Answer:
     return Answer(rank1.best_rank1(tensor, **problem, **_solver_options(args)), tensor)
 
 
+def decompose(args: Namespace) -> Answer:
+    tensor = _tensor(args)
+    problem = {"symmetric": args.symmetric, "field": args.field, "starts": args.starts}
+    cp = rank1.decompose(tensor, args.rank, **problem, **_run_options(args))
+    weights, factors = cp_arrays("the fit", *cp)
+    reported = (cp.relative_error, cp.error_bound, cp.status, cp.converged)
+    return Answer(Decomposition(weights.real, tuple(factors), *reported), tensor)
+
+
 def eig(args: Namespace) -> Answer:
     tensor, metric = _tensor(args), None
     if args.metric:
@@ -105,4 +136,11 @@ def mds(args: Namespace) -> Answer:
     return Answer(sphmaj.squared_mds(table.values, args.dim, weights, args.squared, **options))
 
 
-COMMANDS = {"approx": approx, "eig": eig, "minimize": optimize, "maximize": optimize, "mds": mds}
+COMMANDS = {
+    "approx": approx,
+    "decompose": decompose,
+    "eig": eig,
+    "minimize": optimize,
+    "maximize": optimize,
+    "mds": mds,
+}

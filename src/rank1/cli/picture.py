@@ -6,9 +6,11 @@ import numpy as np
 
 import rank1
 import sphmaj
-from rank1.cli.commands import Answer
+from rank1.cli.commands import Answer, Decomposition
 from rank1.io.files import replacing
 from rank1.io.saving import suffix
+
+_MOST_NAMED = 10  # terms in a legend; then the colours repeat
 
 
 def check_picture_name(path: str) -> None:
@@ -28,6 +30,16 @@ def save_picture(path: str, answer: Answer, radius: float) -> None:
     ax, (result, subject) = figure.add_subplot(), answer
     if isinstance(result, sphmaj.MDSSolution):
         plot.mds(result, ax=ax)
+    elif isinstance(result, Decomposition):
+        ax.remove()
+        panels = figure.subplots(len(result.distinct_factors), squeeze=False)[:, 0]
+        for mode, (panel, factor) in enumerate(
+            zip(panels, result.distinct_factors, strict=True), 1
+        ):
+            lines = panel.plot(np.abs(factor) if np.iscomplexobj(factor) else factor, ".-")
+            panel.set(xlabel="index", ylabel=f"mode {mode}")
+        labels = [f"{weight:.4g}" for weight in result.weights[:_MOST_NAMED]]
+        figure.legend(lines[:_MOST_NAMED], labels, title="weight", loc="outside right upper")
     elif isinstance(result, sphmaj.Solution):
         if subject.dim in (2, 3):
             plot.polynomial(subject, radius=radius, ax=ax)

@@ -1,6 +1,7 @@
 """A result as text, as JSON, and as a file."""
 
 import dataclasses
+import decimal
 import json
 import math
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 import rank1
 import sphmaj
-from rank1.cli.commands import Answer
+from rank1.cli.commands import Answer, Decomposition
 from rank1.io.files import replacing
 from rank1.io.numpy_files import FORMAT_VERSION
 from rank1.io.saving import FORMATS, suffix
@@ -52,6 +53,10 @@ def _proof(certificate: sphmaj.Certificate | None) -> str:
     return f"{verdict} ({figures}, by {certificate.method})"
 
 
+def _rounded_down(bound: float) -> str:
+    return str(decimal.Context(prec=6, rounding=decimal.ROUND_DOWN).create_decimal(bound)).lower()
+
+
 def _in_flags(advice: str) -> str:
     skipped = advice.replace('certify="auto" or True', "leaving out --no-certify")
     return skipped.replace("certify=True", "--certify")
@@ -74,6 +79,13 @@ def _answer_lines(answer: Answer) -> dict[str, str]:
         lines = {name: _numbers(vector).lstrip() for name, vector in named.items()}
         error = f"{result.relative_error:.6g}"
         return {"weight": f"{result.weight:.10g}", **lines, "relative error": error}
+    if isinstance(result, Decomposition):
+        bound = result.error_bound
+        return {
+            "rank": str(len(result.weights)),
+            "relative error": f"{result.relative_error:.6g}",
+            "no fit is below": "unknown (too costly)" if bound is None else _rounded_down(bound),
+        }
     if isinstance(result, rank1.Eigenpair):
         return {"value": f"{result.value:.10g}", "vector": _numbers(result.vectors[0]).lstrip()}
     names = ", ".join(answer.subject.variables[:_MOST_SHOWN])
@@ -84,6 +96,13 @@ def _table(result: object) -> list[str]:
     if isinstance(result, rank1.Spectrum):
         rows = zip(result.values, result.types, result.vectors, strict=True)
         return ["", *(f"{value:16.10g}  {kind:<10}  {_numbers(x)}" for value, kind, x in rows)]
+    if isinstance(result, Decomposition):
+        lines = [""]
+        for term, weight in enumerate(result.weights):
+            for mode, factor in enumerate(result.distinct_factors):
+                label = "" if mode else f"term {term:<4} {weight:16.10g}"
+                lines.append(f"{label:<26}  {_numbers(factor[:, term])}")
+        return lines
     if not isinstance(result, sphmaj.MDSSolution):
         return []
     labels = ["".join(c if c.isprintable() else " " for c in str(name)) for name in result.labels]
@@ -96,7 +115,7 @@ def as_text(answer: Answer) -> str:
     lines = _answer_lines(answer) | {"status": result.status}
     if result.status in ("max_time", "interrupted"):
         lines["status"] += ": the best so far"
-    if not isinstance(result, rank1.Spectrum):
+    if not isinstance(result, rank1.Spectrum | Decomposition):
         lines["status"] += f" ({result.hits} of {result.starts} starts)"
         lines["global optimum"] = _proof(result.certificate)
         if advice := advice_for(result):
@@ -105,7 +124,11 @@ def as_text(answer: Answer) -> str:
 
 
 def check_output_name(path: str, command: str) -> None:
-    allowed = [".json", ".csv", *(FORMATS if command == "approx" else [".npy", ".npz"])]
+    allowed = [
+        ".json",
+        ".csv",
+        *(FORMATS if command in ("approx", "decompose") else [".npy", ".npz"]),
+    ]
     if suffix(path) not in allowed or (
         path.lower().endswith(".gz") and FORMATS.get(suffix(path)) not in ("frostt", "ttb")
     ):
@@ -127,6 +150,14 @@ def _rows(answer: Answer) -> tuple[list[str], list[list[Any]], Array]:
             for i, entry in enumerate(f.tolist(), 1)
         ]
         return ["weight", "mode", "index", "entry"], rows, np.zeros(0)
+    elif isinstance(result, Decomposition):
+        rows = [
+            [term, weight, mode, i, entry]
+            for term, weight in enumerate(result.weights.tolist())
+            for mode, f in enumerate(result.factors, 1)
+            for i, entry in enumerate(f[:, term].tolist(), 1)
+        ]
+        return ["term", "weight", "mode", "index", "entry"], rows, np.zeros(0)
     else:
         front, names = [[result.value]], ["value"]
         array = result.vectors[0] if isinstance(result, rank1.Eigenpair) else result.x
@@ -138,7 +169,7 @@ def _rows(answer: Answer) -> tuple[list[str], list[list[Any]], Array]:
 
 def save_result(path: str, answer: Answer) -> None:
     result, ending = answer.result, suffix(path)
-    if isinstance(result, rank1.Rank1Approximation) and ending in FORMATS:
+    if isinstance(result, rank1.Rank1Approximation | Decomposition) and ending in FORMATS:
         rank1.save(path, result)
         return
     header, rows, array = _rows(answer)

@@ -155,3 +155,25 @@ def test_imports_are_light_and_run_one_way():
     assert not {"tensorly", "joblib", "tqdm", "matplotlib", "numba", "sympy", "scipy.sparse"} & set(
         loaded
     )
+
+
+def test_decompose(answer, capsys):
+    array = np.einsum("r,ir,jr,kr", [3.0, 2], *[np.array([[1, 0.6], [0, 0.8], [0, 0]])] * 3)
+    np.save("two.npy", array)
+    fit = answer("decompose", "two.npy", "--output", "fit.npz", "--plot", "fit.png")
+    assert_allclose(fit["weights"], [3, 2])
+    assert (fit["error_bound"], fit["status"], np.shape(fit["factors"])) == (
+        0,
+        "converged",
+        (3, 3, 2),
+    )
+    assert_allclose(tensorly.cp_to_tensor(rank1.load("fit.npz")), array, atol=1e-12)
+
+    assert main(["decompose", "d.npy", "--rank", "2", "--output", "fit.csv"]) == 0
+    text = capsys.readouterr().out
+    assert "relative error  0.57735\nno fit is below 0.577350\n" in text
+    with open("fit.csv", encoding="utf-8-sig") as stream:
+        assert len(list(csv.DictReader(stream))) == 2 * 2 * 3
+
+    assert main(["decompose", "t.npy"]) == 2
+    assert "no clear rank" in capsys.readouterr().err
