@@ -14,7 +14,7 @@ from rank1.tensors.storage import Storage
 from sphmaj.core.numerics import Array, Operator, integer_power
 from sphmaj.core.solving import BaseObjective, Geometry
 
-_MOST_COUPLINGS = 200  # a larger system costs more than the conjugate gradients that it saves
+_MOST_UNKNOWNS = 400  # a larger system costs more than the conjugate gradients that it saves
 
 
 class Products(ABC):
@@ -77,38 +77,77 @@ class OverAllEntries(Products):
         return np.dstack([first @ move + coupling @ b for first, move, coupling, b in parts])
 
     def rough_inverse(self, dampings: Array) -> Operator:
+        """It is exact if one of two linear systems is small."""
         inverses = [np.linalg.inv(first + _diagonal(dampings)) for first in self.first]
-        count, rank = dampings.shape
-        if len(inverses) * rank**2 > _MOST_COUPLINGS:
-            return lambda right: np.dstack(list(map(np.matmul, inverses, self.split(right))))
-        # For few terms it is exact. The couplings of `normal` are the unknowns of a small system
-        # (Woodbury's identity; Phan, Tichavský & Cichocki 2013).
-        inverse, cosines = np.stack(inverses, axis=1), np.stack(self.cosines, axis=1)
-        seconds = np.zeros((count, len(inverses), len(inverses), rank, rank), cosines.dtype)
+        rank, dim = dampings.shape[1], sum(block.shape[2] for block in self.blocks)
+
+        def by_blocks(right: Array) -> Array:
+            return np.dstack(list(map(np.matmul, inverses, self.split(right))))
+
+        if rank * min(len(inverses) * rank, dim) > _MOST_UNKNOWNS:
+            return by_blocks
+        if len(inverses) * rank < dim:
+            exactly = self._by_couplings(dampings, inverses, by_blocks)
+        else:
+            exactly = self._by_entries(dampings)
+
+        def solve(right: Array) -> Array:
+            try:
+                solution = exactly(right)
+            except np.linalg.LinAlgError:
+                return by_blocks(right)
+            # Where terms all but coincide, rounding can spoil it.
+            descends = (right.conj() * solution).real.sum(axis=(1, 2), keepdims=True) > 0
+            return solution if descends.all() else np.where(descends, solution, by_blocks(right))
+
+        return solve
+
+    def _seconds(self, dampings: Array) -> Array:
+        """`second` as one array, with the damping along each vector changed.
+
+        Along the first vector a term changes its weight, which is not damped. The other vectors
+        would only repeat that, so they are held to their lengths.
+        """
+        (count, rank), spheres = dampings.shape, len(self.powers)
+        seconds = np.zeros((count, spheres, spheres, rank, rank), self.gram.dtype)
         for (g, h), second in self.second.items():
             seconds[:, g, h] = second
-        # Along the first vector a term changes its weight, which is not damped. The other vectors
-        # would only repeat that, so they are held to their lengths.
-        for sphere in range(len(inverses)):
+        for sphere in range(spheres):
             seconds[:, sphere, sphere] += np.eye(rank) if sphere else -_diagonal(dampings)
+        return seconds
+
+    def _by_entries(self, dampings: Array) -> Operator:
+        vectors = np.dstack(self.blocks)
+        count, rank, dim = vectors.shape
+        spheres = np.repeat(np.arange(len(self.blocks)), [b.shape[2] for b in self.blocks])
+        seconds = self._seconds(dampings).transpose(0, 3, 1, 4, 2)
+        system = seconds[:, :, spheres] * vectors.swapaxes(1, 2)[:, None, :, :, None]
+        system = system.take(spheres, axis=4) * vectors.conj()[:, :, None, None]
+        for index, sphere in enumerate(spheres):
+            system[:, :, index, :, index] += self.first[sphere] + _diagonal(dampings)
+        system = system.reshape(count, rank * dim, -1)
+        return lambda right: np.linalg.solve(system, right.reshape(count, -1, 1)).reshape(
+            right.shape
+        )
+
+    def _by_couplings(
+        self, dampings: Array, inverses: list[Array], by_blocks: Operator
+    ) -> Operator:
+        """Woodbury's identity, on the couplings of `normal` (Phan, Tichavský & Cichocki 2013)."""
+        inverse, cosines = np.stack(inverses, axis=1), np.stack(self.cosines, axis=1)
+        seconds, count = self._seconds(dampings), len(dampings)
         system = np.einsum("kghab,khbc->kgabhc", seconds, inverse)[..., None]
         system = system * cosines.swapaxes(1, 2)[:, None, :, None, :, None]
-        system = system.reshape(count, len(inverses) * rank**2, -1)
+        system = system.reshape(count, inverse[0].size, -1)
         system += np.eye(system.shape[1])
 
         def solve(right: Array) -> Array:
-            moves = list(map(np.matmul, inverses, self.split(right)))
-            driven = (seconds * np.stack(self._turns(moves), axis=1)[:, None]).sum(axis=2)
-            rough = np.dstack(moves)
-            try:
-                couplings = np.linalg.solve(system, driven.reshape(count, -1, 1))
-            except np.linalg.LinAlgError:
-                return rough
-            backs = (inverse @ couplings.reshape(driven.shape)).swapaxes(0, 1)
-            exact = rough - np.dstack(list(map(np.matmul, backs, self.blocks)))
-            # Where terms all but coincide, rounding can spoil it.
-            descends = (right.conj() * exact).real.sum(axis=(1, 2), keepdims=True) > 0
-            return np.where(descends, exact, rough)
+            rough = by_blocks(right)
+            turns = np.stack(self._turns(self.split(rough)), axis=1)
+            driven = (seconds * turns[:, None]).sum(axis=2)
+            couplings = np.linalg.solve(system, driven.reshape(count, -1, 1)).reshape(driven.shape)
+            backs = (inverse @ couplings).swapaxes(0, 1)
+            return rough - np.dstack(list(map(np.matmul, backs, self.blocks)))
 
         return solve
 

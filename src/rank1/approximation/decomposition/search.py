@@ -22,7 +22,8 @@ from sphmaj.core.calls import Options, check_size, progress_bar, spread, stop_re
 from sphmaj.core.numerics import Array, chunks
 
 # Budgets, in nanoseconds for one evaluation of all the starts.
-_ROUND_WORK, _SEARCH_WORK, _FINAL_WORK = 4e6, 1e7, 1e7
+_ROUND_WORK, _SEARCH_WORK, _FINAL_WORK = 4e6, 6e6, 1e7
+_ONE_MORE_WORK = 1e8
 _ROUND, _MOST_STARTS, _FEWEST_STARTS, _FINALISTS = 16, 64, 3, 4
 _ENOUGH_HITS, _AMPLE_HITS = 4, 8  # after two rounds, and after one
 _SAME_VALUE = 1e-5  # against the squared misfit
@@ -140,9 +141,9 @@ class TermSearch:
         """Rounds of random starts, until the best fit has recurred or the budget is spent."""
         tensor, asked = self.arena.tensor, self.options.starts
         objective = Projection(tensor, rank, self.is_complex, 1.0)
-        work, done = objective.traits.work, len(ends)
+        work, done = objective.traits.work * (1 + rank), len(ends)  # steps get dearer with the rank
         has_other = done or not (self.core or self.storage.known)
-        fewest = 0 if has_other else _FEWEST_STARTS
+        fewest = (done + 1) * (work < _ONE_MORE_WORK) if has_other else _FEWEST_STARTS
         most = asked or int(np.clip(_SEARCH_WORK / work, fewest, _MOST_STARTS))
         size = int(np.clip(min(_ROUND_WORK / work, _BLOCK_ENTRIES / objective.entries), 1, _ROUND))
         check_size("starts", most * objective.dim, "ask for fewer")
