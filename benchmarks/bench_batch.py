@@ -1,6 +1,7 @@
 """Stacks of small tensors: against dipy, at a million tensors, and against a dense sample."""
 
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from common import gaussian, peak_bytes, report, require, timed
@@ -12,6 +13,7 @@ from dipy.reconst import dki
 from joblib.externals.loky import get_reusable_executor
 
 import rank1
+from rank1.batch import running
 
 
 def kurtosis_fit():
@@ -29,15 +31,24 @@ if __name__ == "__main__":
     )
     peer, values = timed(lambda: dki.kurtosis_maximum(fit.model_params), 1)
     require((result.value >= values - 1e-9 * np.abs(values)).all(), "dipy found a higher kurtosis")
-    note = f"{ours:.3f} s against {peer:.1f} s; higher in {(result.value > values + 1e-6).sum()} voxels"
-    report("maximum kurtosis of 600 voxels: speed over dipy", peer / ours, at_least=100, note=note)
+    require(result.proved.all(), "a voxel was not proved")
+    note = f"{ours:.4f} s against {peer:.1f} s; higher in {(result.value > values + 1e-6).sum()} voxels"
+    report("maximum kurtosis of 600 voxels: speed over dipy", peer / ours, at_least=400, note=note)
+
+    with mock.patch.object(running, "COMPILE_FROM", np.inf):
+        plain, _ = timed(
+            lambda: rank1.batch.maximum_kurtosis(fit.kt, fit.quadratic_form, convention="dipy"), 7
+        )
+    report("the same without Numba", peer / plain)
 
     rng = np.random.default_rng(0)
     basis = np.array(
         [rank1.SymmetricTensor.from_packed(row, 4, 3).to_dense().ravel() for row in np.eye(15)]
     )
     packed = rng.standard_normal((20_000, 81)) @ basis.T / basis.sum(axis=1)
-    weights = np.abs(rank1.batch.best_rank1(packed, order=4, packed=True).weight)
+    found = rank1.batch.best_rank1(packed, order=4, packed=True)
+    report("% of 20,000 Gaussian tensors proved", 100 * found.proved.mean(), at_least=99.9)
+    weights = np.abs(found.weight)
     sample, beaten = rng.standard_normal((100, 2000, 3)), np.zeros(len(packed), bool)
     for points in sample / np.linalg.norm(sample, axis=2, keepdims=True):
         powers = np.einsum("ki,kj,kl,km->ijlmk", points, points, points, points).reshape(81, -1)

@@ -7,9 +7,9 @@ from collections import Counter
 
 import numpy as np
 from joblib import Parallel, delayed
-from soak import spectra, spheres, structured, tensors
+from soak import batches, spectra, spheres, structured, tensors
 
-KINDS = spheres.KINDS | tensors.KINDS | structured.KINDS | spectra.KINDS
+KINDS = spheres.KINDS | tensors.KINDS | structured.KINDS | spectra.KINDS | batches.KINDS
 NO_CLAIM = ("no certificate", "spectrum, open", "spectrum, no oracle", "refused")
 BATCH = 200
 

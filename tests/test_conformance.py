@@ -14,7 +14,7 @@ from rank1.approximation.complex_field import RealPart
 from rank1.approximation.decomposition.closeness import Closeness
 from rank1.approximation.decomposition.greedy import Deflated
 from rank1.approximation.decomposition.objective import GaussNewton, Projection
-from rank1.batch.solver import StackedForms
+from rank1.batch.objective import StackedForms
 from rank1.eigen.objectives import LinearChange, QuadraticPower, Ratio
 from rank1.eigen.perron import SumOfRatios
 from rank1.tensors.convert import as_storage

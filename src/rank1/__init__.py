@@ -13,6 +13,7 @@ from rank1.io.saving import save
 from rank1.io.tables import Table
 from rank1.tensors.sparse import SparseTensor
 from rank1.tensors.symmetric import SymmetricTensor, symmetrize
+from rank1.tensors.voigt import from_voigt
 from sphmaj import ConvergenceWarning
 
 __version__ = "0.1.0"
@@ -33,6 +34,7 @@ __all__ = [
     "decompose",
     "eigenpairs",
     "extreme_eigenpair",
+    "from_voigt",
     "hypergraph_centrality",
     "load",
     "load_table",

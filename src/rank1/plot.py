@@ -5,17 +5,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rank1.approximation.result import Rank1Approximation
+from rank1.batch.result import BatchApproximation, BatchEigenpair
 from rank1.eigen.result import Eigenpair, Spectrum
 from rank1.eigen.spectrum import eigenpairs
 from rank1.tensors.convert import real_symmetric
 from rank1.tensors.symmetric import SymmetricTensor
 from sphmaj.core.drawing import axes_for, mark_types
+from sphmaj.core.numerics import Array
 from sphmaj.plot import polynomial
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["factors", "form", "spectrum"]
+__all__ = ["factors", "form", "peaks", "spectrum"]
+
+_FULL_LENGTH, _HALF_VOXEL = 80, 0.48  # the percentile of the top peaks that fills a voxel
+_INK = 40  # points of line width, times the voxels along a side
 
 
 def form(tensor: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -48,4 +53,70 @@ def factors(result: Rank1Approximation | Eigenpair, *, ax: "Axes | None" = None)
     if len(vectors) > 1:
         ax.legend()
     ax.set(xlabel="index", ylabel="entry")
+    return ax
+
+
+def peaks(
+    result: BatchApproximation | BatchEigenpair,
+    *,
+    index: int | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The peaks of a slice of voxels, as lines coloured by their direction: x red, y green, z blue.
+
+    Parameters
+    ----------
+    result : the result of a function of `rank1.batch`, for a slice or a volume in 3 dimensions
+    index : int, optional
+        Of a volume's slice, along its third axis. By default the middle one.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+        A line's length is in proportion to the peak's size.
+
+    Examples
+    --------
+    >>> import rank1
+    >>> found = rank1.batch.peaks(np.ones((4, 4, 15)), basis="tournier07")
+    >>> peaks(found).get_xlabel()
+    'first index'
+    """
+    values, vectors = result.peak_values, result.peak_vectors
+    if values is None or vectors is None:
+        top = result.weight if isinstance(result, BatchApproximation) else result.value
+        values, vectors = top[..., None], result.vector[..., None, :]
+    if vectors.ndim not in (4, 5) or vectors.shape[-1] != 3:
+        raise ValueError(
+            f"only a slice or a volume of directions in 3 dimensions can be drawn; "
+            f"got shape {result.vector.shape}"
+        )
+    if vectors.ndim == 5:
+        index = vectors.shape[2] // 2 if index is None else index
+        values, vectors = values[:, :, index], vectors[:, :, index]
+    return draw_arrows(axes_for(ax), values[..., None] * vectors)
+
+
+def draw_arrows(ax: "Axes", arrows: Array) -> "Axes":
+    """Of shape (first index, second index, peaks, 3), with NaN where there is none."""
+    from matplotlib.collections import LineCollection
+
+    lengths = np.linalg.norm(arrows, axis=-1)
+    first, second, _ = places = np.nonzero(lengths > 0)
+    if len(first):
+        # A few outliers must not shrink all the others.
+        longest = np.percentile(np.nan_to_num(lengths).max(axis=-1)[first, second], _FULL_LENGTH)
+        units = arrows[places] / lengths[places][:, None]
+        reach = _HALF_VOXEL * np.minimum(lengths[places] / longest, 1)[:, None] * units[:, :2]
+        centres = np.column_stack([first, second])
+        width = np.clip(_INK / max(arrows.shape[:2]), 0.3, 2.5)
+        ends = list(np.stack([centres - reach, centres + reach], axis=1))
+        ax.add_collection(
+            LineCollection(
+                ends, colors=np.abs(units).clip(0, 1), linewidths=width, capstyle="round"
+            )
+        )
+    ax.set(xlim=(-0.5, arrows.shape[0] - 0.5), ylim=(-0.5, arrows.shape[1] - 0.5), aspect="equal")
+    ax.set(xlabel="first index", ylabel="second index", facecolor="black")
     return ax

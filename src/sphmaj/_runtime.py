@@ -108,6 +108,16 @@ def _run_in_worker(function: Callable[..., Result], end: float, *task: Any) -> R
 
 
 @cache
+def can_compile() -> bool:
+    """Whether the ``fast`` extra is installed."""
+    try:
+        import numba  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+@cache
 def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 

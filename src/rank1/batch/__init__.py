@@ -1,12 +1,8 @@
 """The same questions for a whole stack of small symmetric tensors at once."""
 
-from rank1.batch.interface import (
-    BatchApproximation,
-    BatchEigenpair,
-    best_rank1,
-    extreme_eigenpair,
-    maximum_kurtosis,
-)
+from rank1.batch.harmonics import peaks
+from rank1.batch.interface import best_rank1, extreme_eigenpair, maximum_kurtosis
+from rank1.batch.result import BatchApproximation, BatchEigenpair
 
 __all__ = [
     "BatchApproximation",
@@ -14,4 +10,5 @@ __all__ = [
     "best_rank1",
     "extreme_eigenpair",
     "maximum_kurtosis",
+    "peaks",
 ]

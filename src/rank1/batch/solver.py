@@ -1,78 +1,36 @@
-"""The maxima of many small forms, through the one search: each row has its own tensor.
+"""The maxima of many small forms or quotients, in any dimension: each row has its own tensor.
 
 One matrix product evaluates all tensors on a fixed set of directions. The best of those, kept some
 way apart, are the starts.
 """
 
-import copy
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
+from rank1.batch.objective import Peaks, StackedForms
 from rank1.eigen.objectives import Ratio
 from sphmaj.core.checking import weighted_monomials
-from sphmaj.core.numerics import Array, monomials, row_dots
-from sphmaj.core.solving import BaseObjective, Geometry, Problem, Traits, polish, scan
+from sphmaj.core.numerics import Array, monomials
+from sphmaj.core.solving import BaseObjective, Geometry, Problem, polish, scan
 
-_SPIRAL_REACH = 2.7  # the covering radius of a Fibonacci spiral, times the root of its count
 _MANY_DIRECTIONS = 1500  # in more than 3 dimensions, where no grid is fine
 _SPACING = 1.2  # between starts, over the order: about the width of a peak
-_SINGLE_ROUNDING = 1e-6  # of the heights, which are compared in float32
 _FLAT_STARTS = 5  # for each start by its height, those by their slope
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-5, 200
 _CONTENDING, _CONTENDERS = 1e-4, 4  # rough ends this near the best could be the best
 
 
-class StackedForms(BaseObjective):
-    """Its k-th point is evaluated in the k-th tensor."""
-
-    def __init__(self, matrices: Array, order: int, dim: int) -> None:
-        self.matrices, self.order = matrices, order
-        self.pairs = monomials.product_table(2, dim)
-        self.geometry = Geometry([dim], [order])
-        self.traits = Traits(work=matrices[:1].size, scale=0.5, dense_hessian=True)
-
-    @classmethod
-    def of(cls, packed: Array, order: int, dim: int) -> "StackedForms":
-        places, counts = _kernel_tables(order, dim)
-        return cls(packed[:, places] * counts, order, dim)
-
-    def for_rows(self, rows: Array) -> Self:
-        changed = copy.copy(self)
-        changed.matrices = self.matrices[rows]
-        return changed
-
-    def hessian(self, points: Array) -> Array:
-        if self.order == 1:
-            return np.zeros((len(points), self.dim, self.dim))
-        powers = monomials.evaluate(np.ascontiguousarray(points.T), self.order - 2)
-        pairs = np.einsum("kpc,kc->kp", self.matrices, np.ascontiguousarray(powers.T))
-        return self.order * (self.order - 1) * pairs[:, self.pairs]
-
-    def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
-        if self.order == 1:
-            return row_dots(self.matrices[:, :, 0], points), self.matrices[:, :, 0].copy()
-        gradients = np.einsum("kij,kj->ki", self.hessian(points), points) / (self.order - 1)
-        return row_dots(gradients, points) / self.order, gradients
-
-
-@lru_cache(maxsize=8)
-def _kernel_tables(order: int, dim: int) -> tuple[Array, Array]:
-    rest = max(order - 2, 0)
-    rows, columns = monomials.tuples(order - rest, dim), monomials.tuples(rest, dim)
-    return monomials.pair_ranks(rows, columns, dim), monomials.multiplicities(rest, dim)
-
-
 class _Directions(NamedTuple):
     points: Array  # one of each pair ±x
     powers: Array
-    reach: float  # no unit vector is farther than this angle from ± one of them
 
 
 @lru_cache(maxsize=8)
 def directions(order: int, dim: int) -> _Directions:
     count = {1: 1, 2: 8 * order, 3: max(25 * order**2, 200)}.get(dim, _MANY_DIRECTIONS)
+    count = min(count, _MANY_DIRECTIONS)
     turns = np.arange(count) + 0.5
     if dim == 2:
         points = np.column_stack([np.cos(np.pi * turns / count), np.sin(np.pi * turns / count)])
@@ -81,20 +39,11 @@ def directions(order: int, dim: int) -> _Directions:
         points = np.column_stack([around.real, around.imag, turns / count])
     else:
         points = np.vstack([np.eye(dim), Geometry([dim]).random(count, np.random.default_rng(0))])
-    reach = {2: np.pi / (2 * count), 3: _SPIRAL_REACH / np.sqrt(count)}.get(dim, np.pi / 2)
-    return _Directions(points, weighted_monomials(points, order).T.copy(), reach)
+    return _Directions(points, weighted_monomials(points, order).T.copy())
 
 
 def start_count(order: int, dim: int, every: bool) -> int:
     return max(8, dim * dim * order // 3) * (1 + _FLAT_STARTS * every)
-
-
-class Peaks(NamedTuple):
-    """Shape (tensors, peaks, …), best first; an unused place has the height -inf."""
-
-    heights: Array
-    points: Array
-    converged: Array
 
 
 def find_peaks(
@@ -114,17 +63,11 @@ def find_peaks(
         values /= metrics @ grid.powers
     two_sided = both_signs or not even
     heights = np.hstack([values, -values]) if two_sided else values
-    floor = np.full(len(packed), -np.inf)
-    if metrics is None and not every and (drop := (order * grid.reach) ** 2 / 2) < 0.5:
-        # On a great circle T is a trigonometric polynomial, so Bernstein's inequality limits how
-        # far the best direction can lie below the peak.
-        floor = heights.max(axis=1) - drop / (1 - drop) * np.abs(values).max(axis=1)
     spacing, limit = _SPACING / max(order, 3), starts or start_count(order, dim, False)
-    floor -= _SINGLE_ROUNDING
-    picks = _spread_out(heights.astype(np.float32), floor, grid.points, spacing, even, limit)
+    picks = _spread_out(heights.astype(np.float32), grid.points, spacing, even, limit)
     if every:  # a low or shallow peak shows by its small slope, not by its height
         flatness = -np.tile(_slopes(packed, metrics, values, order, grid.points), 1 + two_sided)
-        picks += _spread_out(flatness, floor, grid.points, spacing / 3, even, _FLAT_STARTS * limit)
+        picks += _spread_out(flatness, grid.points, spacing / 3, even, _FLAT_STARTS * limit)
     owners, chosen = np.hstack(picks)
     flipped = np.where(chosen < len(grid.points), 1.0, -1.0)
     points = grid.points[chosen % len(grid.points)] * (1 if even else flipped[:, None])
@@ -133,19 +76,14 @@ def find_peaks(
     if metrics is not None:
         objective = Ratio(objective, StackedForms.of(metrics, order, dim))
     problem = Problem(objective.for_rows(owners), -flipped if even else -1)
-    ranking, most = np.argsort(owners, kind="stable"), len(picks)
-    if every or dim > 3 or metrics is not None:  # too many starts to give each its Newton steps
-        points, ends, *_ = scan(problem, points, _ROUGH_TOLERANCE, _ROUGH_STEPS)
-        ranking = np.lexsort((ends, owners))
-        if not every:
-            lowest = ends[ranking[np.searchsorted(owners[ranking], owners)]]
-            ranking, most = ranking[(ends <= lowest + _CONTENDING)[ranking]], _CONTENDERS
+    points, ends, *_ = scan(problem, points, _ROUGH_TOLERANCE, _ROUGH_STEPS)
+    ranking, most = np.lexsort((ends, owners)), len(picks)
+    if not every:
+        lowest = ends[ranking[np.searchsorted(owners[ranking], owners)]]
+        ranking, most = ranking[(ends <= lowest + _CONTENDING)[ranking]], _CONTENDERS
     basins, descent, (kept, _, ranks) = polish(problem, points, ranking, most, owners=owners)
-    end, shape = descent.end.take(kept), (len(packed), ranks.max() + 1)
-    peaks = Peaks(np.full(shape, -np.inf), np.full((*shape, dim), np.nan), np.zeros(shape, bool))
-    for table, column in zip(peaks, (-end.values, end.points, end.is_converged()), strict=True):
-        table[owners[basins.leaders[kept]], ranks] = column
-    return peaks
+    end, owners = descent.end.take(kept), owners[basins.leaders[kept]]
+    return Peaks.of(len(packed), owners, ranks, -end.values, end.points, end.is_converged())
 
 
 def _slopes(
@@ -160,7 +98,7 @@ def _slopes(
 
 
 def _spread_out(
-    heights: Array, floor: Array, points: Array, spacing: float, even: bool, limit: int
+    heights: Array, points: Array, spacing: float, even: bool, limit: int
 ) -> list[Array]:
     """Pick the highest direction, rule out its neighbours, repeat: (tensors, directions)."""
     cosines, near = points @ points.T, np.cos(spacing)
@@ -171,7 +109,7 @@ def _spread_out(
     owners, picks = np.arange(len(heights)), []
     for _ in range(limit):
         best = heights.argmax(axis=1)
-        alive = heights[np.arange(len(best)), best] > floor[owners]
+        alive = heights[np.arange(len(best)), best] > -np.inf
         if not alive.any():
             break
         owners, best, heights = owners[alive], best[alive], heights[alive]

@@ -29,10 +29,16 @@ MAX_DENSE = 2e7  # entries of a tensor that is transformed
 def transform(packed: Array, order: int, matrices: Array) -> Array:
     """The packed tensors of y ↦ T(Wy), for a stack of packed T, and one W or one for each."""
     dim, width = matrices.shape[-2:]
-    stack = packed[:, monomials.dense_ranks(order, dim)]
-    for _ in range(order):  # each pass turns the first index and moves it to the end
-        stack = stack.reshape(len(packed), dim, -1).swapaxes(1, 2) @ matrices
-    return stack.reshape(len(packed), -1)[:, monomials.dense_positions(order, width)]
+    stack = packed[
+        :, None
+    ]  # by the sorted new indices so far, and the packed old ones that are left
+    for done in range(order):
+        table = monomials.product_table(order - done, dim).T
+        turned = stack.take(table, axis=2).reshape(len(packed), -1, dim) @ matrices
+        turned = turned.reshape(len(packed), stack.shape[1], len(table), width)
+        lengths = (monomials.count(done, width - first) for first in range(width))
+        stack = np.hstack([turned[:, -length:, :, first] for first, length in enumerate(lengths)])
+    return stack[:, :, 0]
 
 
 def substituted(forms: Forms, matrix: Array) -> Forms:

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import rank1
 from rank1.io.loading import LAYOUTS
+from rank1.tensors.harmonics import BASES
 from rank1.tensors.kurtosis import CONVENTIONS
 
 
@@ -65,6 +66,31 @@ def _add_reading(parser: argparse.ArgumentParser, tensor: bool) -> None:
     group.add_argument("--convention", choices=CONVENTIONS, help="the order of 15 kurtosis entries")
 
 
+def _add_peaks(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a NIfTI image, .nii or .nii.gz")
+    parser.add_argument("--basis", choices=BASES, help="required; MRtrix3 writes tournier07")
+    parser.add_argument(
+        "--output", metavar="FILE", help="required; laid out as by MRtrix's sh2peaks"
+    )
+    parser.add_argument(
+        "--count", type=int, default=3, help="the most peaks of a voxel (default: 3)"
+    )
+    parser.add_argument(
+        "--threshold",
+        type=float,
+        default=0.1,
+        help="the least share of the highest peak (default: 0.1)",
+    )
+    parser.add_argument(
+        "--mask", metavar="FILE", help="an image that is 0 where voxels are skipped"
+    )
+    parser.add_argument("--jobs", type=int, help="the number of workers, or -1 for all cores")
+    parser.add_argument("--json", action="store_true", help="print the counts as one JSON object")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="save the middle slice as .png, .svg or .pdf"
+    )
+
+
 def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(prog="rank1", description=rank1.__doc__)
     parser.add_argument("--version", action="version", version=f"rank1 {rank1.__version__}")
@@ -105,6 +131,7 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     for sub in commands.choices.values():
         _add_reading(sub, tensor=sub is not mds)
         _add_common(sub, proves=sub is not decompose)
+    _add_peaks(command("peaks", "the peaks of an image of spherical harmonics"))
 
     # argparse takes -x^2 for an option, unless it has a space in it.
     polynomial = bool(arguments) and arguments[0] in ("minimize", "maximize")

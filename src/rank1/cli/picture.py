@@ -1,6 +1,9 @@
 """The picture that ``--plot`` saves."""
 
 import importlib.util
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +12,10 @@ import sphmaj
 from rank1.cli.commands import Answer, Decomposition
 from rank1.io.files import replacing
 from rank1.io.saving import suffix
+from sphmaj.core.numerics import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_NAMED = 10  # terms in a legend; then the colours repeat
 
@@ -20,13 +27,33 @@ def check_picture_name(path: str) -> None:
         raise ValueError("--plot needs matplotlib; install rank1's plot extra")
 
 
-def save_picture(path: str, answer: Answer, radius: float) -> None:
+@contextmanager
+def _figure(path: str) -> Iterator["Figure"]:
     from matplotlib.figure import Figure
 
+    yield (figure := Figure(figsize=(8, 5), layout="constrained"))
+    with replacing(path) as stream:
+        figure.savefig(stream, format=suffix(path)[1:], dpi=130)
+
+
+def save_slice(path: str, peaks: Array) -> None:
+    """The middle one."""
+    from rank1.plot import draw_arrows
+
+    with _figure(path) as figure:
+        middle = peaks[:, :, peaks.shape[2] // 2]
+        draw_arrows(figure.add_subplot(), middle.reshape(*middle.shape[:2], -1, 3))
+
+
+def save_picture(path: str, answer: Answer, radius: float) -> None:
+    with _figure(path) as figure:
+        _draw(figure, answer, radius)
+
+
+def _draw(figure: "Figure", answer: Answer, radius: float) -> None:
     from rank1 import plot as tensor_plot
     from sphmaj import plot
 
-    figure = Figure(figsize=(8, 5), layout="constrained")
     ax, (result, subject) = figure.add_subplot(), answer
     if isinstance(result, sphmaj.MDSSolution):
         plot.mds(result, ax=ax)
@@ -55,5 +82,3 @@ def save_picture(path: str, answer: Answer, radius: float) -> None:
             tensor_plot.spectrum(result, ax=ax)
         else:
             tensor_plot.factors(result, ax=ax)
-    with replacing(path) as stream:
-        figure.savefig(stream, format=suffix(path)[1:], dpi=130)

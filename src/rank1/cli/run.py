@@ -4,12 +4,14 @@ import json
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 
 from rank1.cli.arguments import parse_arguments
 from rank1.cli.commands import COMMANDS
-from rank1.cli.picture import check_picture_name, save_picture
+from rank1.cli.picture import check_picture_name, save_picture, save_slice
 from rank1.cli.report import as_json, as_text, check_output_name, save_result
+from rank1.cli.volumes import check_arguments, find_peaks
 from sphmaj.core.calls import stop_on_interrupt
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -22,11 +24,13 @@ def _say(kind: str, message: object) -> None:
 def _run(arguments: Sequence[str]) -> int:
     args = parse_arguments(arguments)
     # Before the work, so that a slip in a name does not cost the result.
-    if args.output:
+    if args.command == "peaks":
+        check_arguments(args)
+    elif args.output:
         check_output_name(args.output, args.command)
     if args.plot:
         check_picture_name(args.plot)
-    inputs = [args.file, getattr(args, "metric", None), getattr(args, "weights", None)]
+    inputs = [getattr(args, name, None) for name in ("file", "metric", "weights", "mask")]
     for path in filter(None, (args.output, args.plot)):
         if not os.path.isdir(os.path.dirname(path) or "."):
             raise ValueError(f"{path} cannot be written: its folder does not exist")
@@ -35,6 +39,8 @@ def _run(arguments: Sequence[str]) -> int:
         ):
             raise ValueError(f"{path} is an input file; save to another")
 
+    if args.command == "peaks":
+        return _run_peaks(args)
     with stop_on_interrupt():
         answer = COMMANDS[args.command](args)
     if args.output:
@@ -45,6 +51,17 @@ def _run(arguments: Sequence[str]) -> int:
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     return _INTERRUPTED if answer.result.status == "interrupted" else 0
+
+
+def _run_peaks(args: Namespace) -> int:
+    """Ctrl-C ends it at once, since half an image is of no use."""
+    source, peaks, summary = find_peaks(args)
+    source.write_like(args.output, peaks)
+    if args.plot:
+        save_slice(args.plot, peaks)
+    lines = [f"{name:<15} {count:,}" for name, count in summary.items()]
+    print(json.dumps(summary) if args.json else "\n".join(lines), flush=True)
+    return 0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rank1.certificates.sources import PackedArray
+from rank1.certificates.whitened import transform
 from rank1.tensors.storage import Model, SymmetricStorage
 from sphmaj.core.calls import as_double, check_finite
 from sphmaj.core.checking import packed_norm
@@ -49,15 +50,7 @@ class Packed(SymmetricStorage):
         return self.values[int(monomials.ranks(sorted_index, self.dim))]
 
     def projected(self, bases: Sequence[Array]) -> Array:
-        (basis,) = bases
-        # Rows are the sorted new indices so far, and columns the packed old ones that are left.
-        array = basis @ monomials.unfold(self.scaled_packed(), self.order, self.dim)
-        for done in range(1, self.order):
-            table = monomials.product_table(self.order - done, self.dim)
-            tails = [monomials.count(done, len(basis) - first) for first in range(len(basis))]
-            turned = np.stack([basis @ row[table] for row in array], axis=1)
-            array = np.vstack([own[-length:] for own, length in zip(turned, tails, strict=True)])
-        return array[:, 0]
+        return transform(self.scaled_packed()[None], self.order, bases[0].T)[0]
 
     def exact_distance(self, model: Model) -> float:
         fitted = packed_sum(model.weights, model.factors[0], self.order)

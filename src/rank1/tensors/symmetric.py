@@ -10,6 +10,13 @@ from numpy.typing import ArrayLike, DTypeLike
 from rank1.certificates.power_sums import PowerSums
 from rank1.rows import Rows
 from rank1.tensors.factored import Factored
+from rank1.tensors.harmonics import (
+    MAX_HARMONIC_ORDER,
+    Basis,
+    harmonic_matrix,
+    harmonic_order,
+    packed_from_harmonics,
+)
 from rank1.tensors.packed import Packed, pack_if_symmetric, symmetric_part
 from rank1.tensors.sparse import SparseSymmetric, checked_entries
 from rank1.tensors.storage import SymmetricStorage
@@ -86,6 +93,34 @@ class SymmetricTensor:
         if 0 < np.abs(given).max() < _LEAST_AMPLITUDE:
             raise ValueError("amplitudes are so small that the entries underflow; scale them up")
         return cls(Packed(packed, order, 2))
+
+    @classmethod
+    def from_harmonics(cls, coefficients: ArrayLike, *, basis: Basis) -> "SymmetricTensor":
+        """The form in three variables that equals a sum of real spherical harmonics on the sphere.
+
+        Parameters
+        ----------
+        coefficients : array of length 6, 15, 28, 45 …
+            For the even degrees up to 2, 4, 6, 8 …, which becomes the order. The limit is 24.
+        basis : {"tournier07", "tournier07_legacy", "descoteaux07", "descoteaux07_legacy"}
+            MRtrix3 writes the first, and dipy by default the last.
+
+        Returns
+        -------
+        SymmetricTensor
+
+        Examples
+        --------
+        >>> T = SymmetricTensor.from_harmonics([1, 0, 0, 0, 0, 0], basis="tournier07")
+        >>> round(4 * np.pi * T([0.6, 0, 0.8]) ** 2, 12)
+        1.0
+        """
+        given = finite_array("coefficients", coefficients, ndim=1)
+        order = harmonic_order("coefficients", len(given))
+        packed = finite_array("the tensor", packed_from_harmonics(given, order, basis))
+        if 0 < np.abs(given).max() < _LEAST_AMPLITUDE:
+            raise ValueError("coefficients are so small that the entries underflow; scale them up")
+        return cls(Packed(packed, order, 3))
 
     @classmethod
     def from_polynomial(cls, p: Polynomial, order: int | None = None) -> "SymmetricTensor":
@@ -205,6 +240,35 @@ class SymmetricTensor:
     def to_entries(self) -> tuple[Array, Array]:
         """The sorted indices and the values of the distinct nonzero entries."""
         return self._storage.nonzeros()
+
+    def to_harmonics(self, *, basis: Basis) -> Array:
+        """The coefficients that `from_harmonics` takes. The order must be even, and `dim` 3.
+
+        Parameters
+        ----------
+        basis : {"tournier07", "tournier07_legacy", "descoteaux07", "descoteaux07_legacy"}
+
+        Returns
+        -------
+        array of length (order + 1)(order + 2)/2
+
+        Examples
+        --------
+        >>> one = SymmetricTensor.from_dense(np.eye(3))
+        >>> np.allclose(one.to_harmonics(basis="tournier07"), [2 * np.pi**0.5, 0, 0, 0, 0, 0])
+        True
+        """
+        if (
+            self.dim != 3
+            or self.order % 2
+            or self.order > MAX_HARMONIC_ORDER
+            or self._storage.is_complex
+        ):
+            raise ValueError(
+                f"harmonics need a real tensor of dimension 3 and even order "
+                f"up to {MAX_HARMONIC_ORDER}; got {self!r}"
+            )
+        return np.linalg.solve(harmonic_matrix(self.order, basis).T, self._storage.packed())
 
     def to_polynomial(self) -> Polynomial:
         """The form T(x, …, x)."""

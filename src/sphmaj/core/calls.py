@@ -32,6 +32,7 @@ from sphmaj._results import (
     warn_unless_converged,
 )
 from sphmaj._runtime import (
+    can_compile,
     controls,
     one_blas_thread,
     progress_bar,

@@ -1,6 +1,6 @@
 """Statements, evidence and its checks."""
 
-from sphmaj.certificates.certificate import Witness, issue
+from sphmaj.certificates.certificate import PROOF_GAP, Witness, issue
 from sphmaj.certificates.eigenvalues import (
     largest_eigenvalue_bound,
     lowest_eigenvalue_bound,

@@ -8,7 +8,7 @@ from sphmaj.solver.majorization import AdaptiveCurvature
 from sphmaj.solver.minima import Minima
 from sphmaj.solver.newton import RegularizedNewton
 from sphmaj.solver.objective import BaseObjective, Traits, Wrapper
-from sphmaj.solver.polish import polish
+from sphmaj.solver.polish import SAME_MINIMUM, distinct, polish
 from sphmaj.solver.problem import Problem
 from sphmaj.solver.scan import scan
 from sphmaj.solver.search import Search

@@ -1,10 +1,11 @@
 """Values and derivatives of a list of terms, in time proportional to its factors."""
 
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from sphmaj._arrays import Array, Operator, Sparse, chunks, integer_power
+from sphmaj._runtime import can_compile
 from sphmaj.algebra.terms import Terms, group_rows
 from sphmaj.polynomial.term_starts import TermStarts
 from sphmaj.solver.geometry import Geometry
@@ -34,7 +35,7 @@ class SparseKernel(BaseObjective):
     def _compiled(self) -> bool:
         if len(self.rows) < COMPILE_FROM:
             return False
-        return len(np.unique(self.terms.widths)) <= _MAX_COMPILED_WIDTHS and _has_numba()
+        return len(np.unique(self.terms.widths)) <= _MAX_COMPILED_WIDTHS and can_compile()
 
     @cached_property
     def _groups(self) -> list[tuple[Array, Array, Sparse]]:
@@ -135,12 +136,3 @@ class SparseKernel(BaseObjective):
 
     def random_starts(self, count: int, rng: np.random.Generator) -> Array:
         return self._seeds.random(count, rng)
-
-
-@cache
-def _has_numba() -> bool:
-    try:
-        import numba  # noqa: F401
-    except ImportError:
-        return False
-    return True
