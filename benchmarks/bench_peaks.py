@@ -85,6 +85,9 @@ def against_mrtrix(voxels, folder):
             report("the same without Numba", peer / plain, at_least=1, note=note)
     arrows = nibabel.load(folder / "peer.nii").get_fdata()[0].reshape(-1, 3, 3)
     heights, result = np.linalg.norm(arrows, axis=2), three_peaks(voxels)
+    for row, coefficients, own in zip(heights, voxels, np.nan_to_num(arrows), strict=True):
+        # It also lists maxima below zero, whose sign the length of an arrow does not show.
+        row *= np.sign(rank1.SymmetricTensor.from_harmonics(coefficients, basis="tournier07")(own))
     require(np.median(np.abs(heights[:, 0] / result.value - 1)) < 1e-5, "the bases differ")
     report("voxels in which sh2peaks has a peak that we miss", missed(heights, result), at_most=0)
 
