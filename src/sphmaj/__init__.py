@@ -9,7 +9,7 @@ from sphmaj.adapters.quadratic.secular import SecularEquation, StationaryPoint
 from sphmaj.adapters.quadratic.solve import QuadraticSolution, quadratic_on_sphere
 from sphmaj.adapters.quartic.relaxation import QuarticRelaxation, Rounding, quartic_relaxation
 from sphmaj.adapters.quartic.solve import quadratic_quartic
-from sphmaj.adapters.rotation import Rotation, joint_diagonalize, quartimax, varimax
+from sphmaj.adapters.rotation.interface import Rotation, joint_diagonalize, quartimax, varimax
 from sphmaj.certificates.certificate import Certificate
 from sphmaj.certify_point import certify
 from sphmaj.fixed_step import majorize

@@ -168,7 +168,7 @@ def _optimize(
         check_gram_size(gram_size(smallest(forms)))
     terms, units = p._terms.normalized(radius, sign)
     search = Search(Problem(kernel_for(terms, sizes), sign), options)
-    search.run(given, options.starts)
+    search.run(given, options.starts, pause=bool(options.certify))
     certificate = None
     if options.certify:
         certificate = prove_or_advise(statement, forms, partial(polynomial_methods, forms), search)

@@ -11,6 +11,7 @@ from sphmaj.certificates.evidence import Statement, Subject
 from sphmaj.certificates.method import Method
 from sphmaj.solver.search import Search
 
+_OPERATIONS_PER_NANOSECOND, _ROUNDING = 10, 1e-12
 _SOLVED_ROWS = 45  # a smaller relaxation is solved to its end at any effort
 
 
@@ -23,7 +24,17 @@ def prove_or_advise(
     """The advice goes into the search's report."""
     effort = effort_for(search.options.certify)
     methods = plan(effort)
-    certificate = prove(statement, subject, methods, search)
+    certificate = None
+    if search.work_left:  # the methods that cost less than the rest of the search may spare it
+        cheap = [m for m in methods if m.cost <= _OPERATIONS_PER_NANOSECOND * search.work_left]
+        certificate = prove(statement, subject, cheap, search)
+        before, is_proved = search.best.values[0], bool(certificate and certificate.proved)
+        search.resume(is_proved=is_proved)
+        is_unchanged = search.best.values[0] >= before - _ROUNDING * abs(before)
+        if not is_proved and not (is_unchanged and len(cheap) == len(methods)):
+            certificate = prove(statement, subject, methods, search)
+    else:
+        certificate = prove(statement, subject, methods, search)
     if certificate and certificate.proved:
         return certificate
     if stop_reason():

@@ -24,5 +24,6 @@ from sphmaj._arrays import (
     shift_exponent,
 )
 from sphmaj.algebra import monomials
+from sphmaj.algebra.contraction import contracted, contraction_tables
 from sphmaj.algebra.rationals import Rational, as_rationals, exact_multiplicities
 from sphmaj.algebra.terms import Terms, group_rows

@@ -2,7 +2,8 @@
 
 from sphmaj.polynomial.dense_form import MAX_SINGLE_ORDER, DenseForm, kernel_shape
 from sphmaj.polynomial.sparse_kernel import SparseKernel
-from sphmaj.solver.descent import TOLERANCE, Block, Stage, descend
+from sphmaj.polynomial.staircase import Staircase, dense_form
+from sphmaj.solver.descent import TOLERANCE, Block, Rule, Stage, descend
 from sphmaj.solver.geometry import Geometry
 from sphmaj.solver.majorization import AdaptiveCurvature
 from sphmaj.solver.minima import Minima

@@ -20,8 +20,8 @@ from sphmaj.solver.objective import BaseObjective, Traits
 
 _BLOCK_ENTRIES = 6_000_000  # the most monomial values held at once
 MAX_SINGLE_ORDER = 8  # higher powers underflow in float32
-_MANY_MINIMA_DIM = 24  # from here, few random starts reach the best minimum at orders 3 and 4
-_PRODUCTS_PER_NANOSECOND = 90
+MANY_MINIMA_DIM = 24  # from here, few random starts reach the best minimum at orders 3 and 4
+PRODUCTS_PER_NANOSECOND = 90
 _INFORMED, _POWER_STEPS = 4, 4  # axes and leading directions, and the steps that find those
 
 
@@ -33,10 +33,17 @@ def kernel_shape(order: int, dim: int) -> tuple[float, float]:
 def kernel_work(order: int, dim: int) -> float:
     rows, columns = kernel_shape(order, dim)
     return (
-        rows * columns / _PRODUCTS_PER_NANOSECOND
+        rows * columns / PRODUCTS_PER_NANOSECOND
         + 0.5 * columns * max(1, order / dim)
         + (order >= 4) * dim**2
     )
+
+
+def times(matrix: Array, block: Array) -> Array:
+    """The product, without making a real matrix complex."""
+    if np.iscomplexobj(block) and not np.iscomplexobj(matrix):
+        return (matrix @ np.ascontiguousarray(block).view(matrix.dtype)).view(block.dtype)
+    return matrix @ block
 
 
 class DenseForm(BaseObjective):
@@ -46,7 +53,7 @@ class DenseForm(BaseObjective):
         rows, columns = kernel_shape(order, dim)
         check_size(f"a dense tensor of order {order} and dimension {dim}", rows * columns)
         self.order, self.geometry = order, Geometry([dim], [order])
-        many = order in (3, 4) and dim >= _MANY_MINIMA_DIM
+        many = order in (3, 4) and dim >= MANY_MINIMA_DIM
         self.traits = Traits(work=kernel_work(order, dim), many_minima=many, dense_hessian=True)
         self.column_order = order - (2 if order >= 4 else 1)
         self.column_counts = monomials.multiplicities(self.column_order, dim)
@@ -87,11 +94,7 @@ class DenseForm(BaseObjective):
         return np.ascontiguousarray(points.T, dtype=dtype)
 
     def _product(self, columns: Array) -> Array:
-        powers = monomials.evaluate(columns, self.column_order)
-        if np.iscomplexobj(powers) and not self.is_complex:
-            parts = np.ascontiguousarray(powers).view(self.matrix.dtype)
-            return (self.matrix @ parts).view(powers.dtype)
-        return self.matrix @ powers
+        return times(self.matrix, monomials.evaluate(columns, self.column_order))
 
     def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
         images = np.empty(points.shape, dtype=np.result_type(points, self.matrix))

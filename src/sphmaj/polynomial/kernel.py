@@ -6,8 +6,9 @@ import numpy as np
 
 from sphmaj._arrays import Array
 from sphmaj.algebra.terms import Terms
-from sphmaj.polynomial.dense_form import DenseForm, kernel_shape, kernel_work
+from sphmaj.polynomial.dense_form import kernel_shape, kernel_work
 from sphmaj.polynomial.sparse_kernel import WORK_PER_FACTOR, SparseKernel
+from sphmaj.polynomial.staircase import dense_form
 from sphmaj.solver.geometry import Geometry
 from sphmaj.solver.objective import BaseObjective, Wrapper
 
@@ -32,7 +33,7 @@ def kernel_for(terms: Terms, sizes: Sequence[int] = ()) -> BaseObjective:
     fits = np.prod(kernel_shape(degree, dim)) < min(_MAX_ENTRIES, _ENTRIES_PER_FACTOR * factors)
     if not fits or kernel_work(degree, dim) > WORK_PER_FACTOR * factors:
         return SparseKernel(terms, geometry)
-    form = DenseForm(terms.packed([degree], [dim]), degree, dim)
+    form = dense_form(terms.packed([degree], [dim]), degree, dim)
     kernel = form if homogeneous else AffineSlice(form)
     kernel.geometry = geometry
     return kernel

@@ -15,6 +15,7 @@ COMPILE_FROM = 300_000  # factors; below this, loading Numba costs more than it 
 _MAX_COMPILED_WIDTHS = 6  # each is compiled separately
 WORK_PER_FACTOR = 4.0  # nanoseconds
 _BLOCK_ENTRIES = 1_000_000
+_FEW_VARIABLES = 20  # have few minima
 # A polynomial at x + i·h·d has h times its derivative along d as its imaginary part.
 _COMPLEX_STEP = 2.0**-80
 
@@ -24,7 +25,9 @@ class SparseKernel(BaseObjective):
 
     def __init__(self, terms: Terms, geometry: Geometry) -> None:
         self.terms, self.geometry = terms, geometry
-        self.traits = Traits(work=WORK_PER_FACTOR * len(terms.variables))
+        self.traits = Traits(
+            work=WORK_PER_FACTOR * len(terms.variables), many_ties=terms.dim > _FEW_VARIABLES
+        )
         order, begins = group_rows(np.column_stack([terms.powers, terms.variables]))
         self.variables, self.powers = terms.variables[order[begins]], terms.powers[order[begins]]
         self.rows = np.empty(len(order), np.int64)

@@ -14,6 +14,7 @@ import numpy as np
 from sphmaj._arrays import (
     TINY,
     Array,
+    Operator,
     as_complex,
     as_real,
     leading_phases,
@@ -28,6 +29,8 @@ class Geometry:
     A sphere's power is the function's degree in that vector, or 0 if it is not homogeneous there.
     It tells which changes of sign or phase lead to the same solution.
     """
+
+    has_tangent_bases = True
 
     def __init__(
         self, sizes: Sequence[int], powers: Sequence[int] = (), is_complex: bool = False
@@ -64,6 +67,11 @@ class Geometry:
         """The slopes and the multipliers."""
         multipliers = self.dots(gradients, points)
         return gradients - self.spread(multipliers) * points, multipliers
+
+    def shifted(self, damping: Array, multipliers: Array) -> Operator:
+        """What a damping and the curvature of the spheres add to a Hessian."""
+        shifts = self.spread(damping[:, None] - multipliers)
+        return lambda directions: shifts * directions
 
     def retract(self, points: Array) -> Array:
         """The nearest points on the spheres. A zero vector stays zero."""

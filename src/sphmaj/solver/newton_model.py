@@ -43,7 +43,7 @@ class Step(NamedTuple):
 def uses_dense_model(problem: Problem) -> bool:
     cheap = problem.dim <= _FEW_VARIABLES or problem.work < _CHEAP_WORK
     affordable = problem.dim <= _DENSE_DIM and (cheap or problem.traits.dense_hessian)
-    return affordable and not problem.traits.preconditioned
+    return affordable and problem.geometry.has_tangent_bases and not problem.traits.preconditioned
 
 
 def _fixed_noise(probes: Array, size: int) -> Array:
@@ -122,9 +122,9 @@ def iterative_step(problem: Problem, block: Block, request: Request) -> Step:
     damping = np.where(probing, _FLAT / 10 * sizes, block.residuals / trust)
     # Errors in the products must not pass for curvature.
     damping = np.maximum(damping, problem.traits.hessian_error * sizes)
-    shifts = problem.geometry.spread(damping[:, None] - block.multipliers)
+    shift = problem.geometry.shifted(damping, block.multipliers)
     hessian = problem.hessian_operator(points)
-    precondition = problem.preconditioner(points, shifts[:, 0])
+    precondition = problem.preconditioner(points, damping - block.multipliers[:, 0])
 
     def tangent(vectors: Array) -> Array:
         return problem.geometry.project(points, vectors)[0]
@@ -143,7 +143,7 @@ def iterative_step(problem: Problem, block: Block, request: Request) -> Step:
     running = energy > 0
     concave = np.zeros(len(points), bool)
     for count in range(min(_MAX_INNER_STEPS, 3 * problem.dim)):
-        image = tangent(hessian(direction) + shifts * direction)
+        image = tangent(hessian(direction) + shift(direction))
         curvature = row_dots(direction, image)
         turning = running & ~(curvature > 0)
         if turning.any():

@@ -28,10 +28,17 @@ class Traits:
     """Whether a continuous symmetry explains the flat directions at a solution."""
     many_minima: bool = False
     """Whether there are so many that the starts gain from `scan.warm_up`."""
+    is_round: bool = False
+    """Whether the best minimum is wide and its value of the size of the range, as for the largest
+    size of a dense form. Fewer and rougher starts then find it."""
+    many_ties: bool = False
+    """Whether unrelated minima may share a value, as the cliques of one size in a graph do."""
     single_tolerance: float = 5e-4
     """The shortest step that values in float32 can judge: about the root of their precision."""
     dense_hessian: bool = False
-    """Whether `hessian` is implemented, at about the cost of a gradient."""
+    """Whether `hessian` is implemented, and cheaper than many products with it."""
+    hessian_work: float = 0.0
+    """Rough nanoseconds for `hessian` at one point, where that is far more than `work`."""
     hessian_error: float = 0.0
     """The relative error of `hessian_operator`, if it is not exact."""
     preconditioned: bool = False

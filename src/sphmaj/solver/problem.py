@@ -23,6 +23,12 @@ class Problem:
         self.exponent = binary_exponent(self.traits.scale or 0.0)
         self.work = self.traits.work + _WORK_PER_VARIABLE * self.dim + _WORK_PER_POINT
 
+    def __copy__(self) -> "Problem":
+        """Several times faster than the default, which counts in the descent loop."""
+        changed = object.__new__(Problem)
+        changed.__dict__.update(self.__dict__)
+        return changed
+
     def with_signs(self, signs: Array) -> "Problem":
         changed = copy.copy(self)
         changed.signs = signs
@@ -35,8 +41,9 @@ class Problem:
         return changed
 
     def for_rows(self, rows: Array) -> "Problem":
-        signs = self.signs[rows] if len(self.signs) > 1 else self.signs
-        return self.with_signs(signs).with_objective(self.objective.for_rows(rows))
+        changed = self.with_signs(self.signs[rows] if len(self.signs) > 1 else self.signs)
+        changed.objective = self.objective.for_rows(rows)
+        return changed
 
     def calibrated(self, points: Array) -> "Problem":
         """The same problem, scaled so that its gradients at ``points`` are about one."""
@@ -48,6 +55,11 @@ class Problem:
         changed = copy.copy(self)
         changed.exponent = binary_exponent(max(size, self.traits.least_scale))
         return changed
+
+    @property
+    def unit(self) -> float:
+        """The objective's value that counts as 1."""
+        return float(np.ldexp(1.0, self.exponent))
 
     @property
     def _factors(self) -> Array:

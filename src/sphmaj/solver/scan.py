@@ -17,6 +17,7 @@ _SQUARED_STEPS, _LEAST_RESOLUTION = 200, 1e-7
 # A start is hopeless when its slope, kept up for `_RACE_REACH` radians, would not bring it within
 # `_RACE_MARGIN` of the range to the best. Slopes say little before `_RACE_FROM` steps.
 _RACE_REACH, _RACE_MARGIN, _RACE_FROM = 0.8, 1e-3, 8
+_STRAGGLING = 22  # steps, after which few starts are left if the problem `is_round`
 # Tuned on Gaussian tensors of orders 3 and 4; more momentum than this never settles.
 _WARM_UP_STEPS, _INERTIA, _RECOIL = 32, 0.7, 0.88
 
@@ -43,18 +44,24 @@ def scan(
     problem: Problem, points: Array, tolerance: float, steps: int, rival: float | None = None
 ) -> Scan:
     """Descend until steps are shorter than ``tolerance``. With a ``rival`` value, starts race."""
-    best, worst = rival or 0.0, -np.inf
+    best, worst = np.inf if rival is None else rival, -np.inf
     reach = _RACE_REACH * problem.geometry.point_norm
 
     def hopeless(iteration: int, block: Block) -> Array | None:
         nonlocal best, worst
         best, worst = min(best, block.values.min()), max(worst, block.values.max())
-        if iteration < _RACE_FROM:
+        if iteration < (_RACE_FROM if rival is not None else _STRAGGLING):
             return None
         return block.values - reach * block.residuals > best + _RACE_MARGIN * (worst - best)
 
     rule = AdaptiveCurvature(tolerance)
-    descent = descend(problem, points, rule, steps, None if rival is None else hopeless)
+    descent = descend(
+        problem,
+        points,
+        rule,
+        steps,
+        hopeless if rival is not None or problem.traits.is_round else None,
+    )
     end, iterations, finished, start_values = descent
     signs = np.broadcast_to(problem.signs, len(points))
     reached = finished | (iterations == steps)

@@ -1,56 +1,22 @@
-"""The global search: scan from many starts by majorization, then polish the best by Newton.
+"""The global search, which keeps the best result of its runs and of points found elsewhere."""
 
-Starts come in rounds of blocks until the best value has recurred often enough. Each block has its
-own seed and knows only earlier rounds, so the answer does not depend on the number of workers.
-All budgets follow from the problem's work, in nanoseconds for one point, and never from the clock.
-"""
-
-import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sphmaj._arrays import Array, chunks, row_norms
-from sphmaj._checks import Options, check_size
-from sphmaj._runtime import StopReason, progress_bar, spread, stop_reason
-from sphmaj.solver.descent import TOLERANCE, Block, Stage
+from sphmaj._arrays import Array
+from sphmaj._checks import Options
+from sphmaj._runtime import stop_reason
+from sphmaj.solver.descent import TOLERANCE, Stage
 from sphmaj.solver.minima import Minima, summarize
-from sphmaj.solver.newton_model import uses_dense_model
-from sphmaj.solver.polish import SAME_BASIN, distinct, polish
+from sphmaj.solver.polish import polish
 from sphmaj.solver.problem import Problem
-from sphmaj.solver.scan import MAX_SCAN_STEPS, Scan, scan, warm_up
+from sphmaj.solver.rounds import DOUBLE_TOLERANCE, Rounds
+from sphmaj.solver.scan import Scan, scan
 
-_FIRST_ROUNDS = {4e3: 256, 2e5: 128, 2e7: 32, math.inf: 8}  # starts, up to each amount of work
-_SEARCH_WORK, _MAX_STARTS = 7e7, 8192  # the first is for one step of all the starts
-_BLOCK, _BLOCK_ENTRIES = 256, 2**21
-_HEAVY_WORK, _HEAVY_BLOCK = 2e6, 16  # a single point already fills the processor
-# Racing and float32 do not pay for less work; nor does racing in few dimensions or for few starts.
-_COSTLY_WORK, _RACE_DIM, _RACE_STARTS = 1500, 8, 64
-_ENOUGH_HITS, _ENOUGH_RACED_HITS, _AMPLE_HITS = 12, 8, 48  # a race drops some that would have hit
-_GOOD_MINIMA = 8  # those among which new ones should have stopped turning up
-_PROBES = 4  # informed and random points at which the scale is measured
-_DOUBLE_TOLERANCE = 1e-6  # the last step of a scan in float64
-# Float32 serves if slopes are this share of the gradient, and come out with this relative error.
-_VISIBLE_SLOPE, _SINGLE_ERROR = 0.05, 1e-4
-_POLISH_WORK = 4e7  # to spend on minima that cannot be the best
-_FEWEST_OTHERS, _MOST_OTHERS = 16, 512  # of those; a shorter list would say little
-_CONTENDING = 10  # resolutions of the scan, within which an end could be the best
-_CONTENDERS, _HEAVY_CONTENDERS, _HEAVY_POLISH = 12, 2, 1e9
-_DENSE_EVALUATIONS, _ITERATIVE_EVALUATIONS, _WORK_PER_HESSIAN_ENTRY = 30, 300, 500.0  # of a polish
+_TYPICAL_STEPS = 50  # of a start
 _BETTER = 1e-12  # relative; a smaller gain is rounding
-
-
-class _Task(NamedTuple):
-    """One block of starts."""
-
-    known: Array
-    places: range  # among all the starts
-    seed: int
-    rival: float | None  # the value to race against
-    warm: bool
-    alone: bool  # the search has one start
 
 
 class Search:
@@ -62,6 +28,7 @@ class Search:
     def __init__(self, problem: Problem, options: Options, *, both_signs: bool = False) -> None:
         self.problem, self.options, self.both_signs = problem, options, both_signs
         self._best: Minima | None = None
+        self._paused: Rounds | None = None
 
     @property
     def best(self) -> Minima:
@@ -95,86 +62,38 @@ class Search:
         """Descend from points that were found elsewhere."""
         return self.run(self.from_user(points), (1 + self.both_signs) * len(points))
 
-    def run(self, given: Array | None = None, starts: int | None = None) -> Minima:
-        """``given`` starts come first, then the objective's informed ones, then random ones."""
-        problem, geometry = self.problem, self.problem.geometry
-        known = np.empty((0, problem.dim)) if given is None else geometry.place(given)
-        if starts is not None:
-            check_size("starts", starts * (problem.dim + 8), "ask for fewer")
-            if starts < len(known):
-                raise ValueError(f"starts={starts} is fewer than the {len(known)} points in x0")
-        total = starts or len(known) + _first_round(problem)
-        fast = problem.objective
-        if problem.work >= _COSTLY_WORK:
-            fast = fast.single_precision()
-        informed = known[:0]
-        if total > len(known):  # half of the remaining starts may be informed ones
-            room = math.ceil((total - len(known)) / (4 if self.both_signs else 2))
-            informed = fast.informed_starts()[:room]
-            informed = geometry.place(informed[informed.any(axis=1)].astype(float))
-        scanner = problem
-        if fast is not problem.objective or problem.traits.scale is None:
-            noise = geometry.random(min(_PROBES, _block_size(problem)), self.options.rng)
-            problem = scanner = problem.calibrated(np.vstack([informed[:_PROBES], noise]))
-            if fast is not problem.objective and _agree(
-                problem, problem.with_objective(fast), noise
-            ):
-                scanner = problem.with_objective(fast)
-        tolerance = _DOUBLE_TOLERANCE if scanner is problem else problem.traits.single_tolerance
-        known = np.vstack([known, informed])
-        if self.both_signs and total >= 2 * len(known):  # each is tried with both signs
-            known = np.repeat(known, 2, axis=0)
-        with progress_bar("starts", starts) as advance:
-            ends = self._scan_in_rounds(scanner, known, total, starts is None, tolerance, advance)
-        return self.adopt(_polish_scan(problem, ends, ends.resolution(tolerance), stop_reason()))
+    def run(
+        self, given: Array | None = None, starts: int | None = None, *, pause: bool = False
+    ) -> Minima:
+        """``given`` starts come first, then the objective's informed ones, then random ones.
 
-    def _scan_in_rounds(
-        self,
-        problem: Problem,
-        known: Array,
-        total: int,
-        adaptive: bool,
-        tolerance: float,
-        advance: Callable[[int], object],
-    ) -> Scan:
-        first = _first_round(problem)
-        limit = int(np.clip(_SEARCH_WORK / problem.work, 2 * first, _MAX_STARTS))
-        may_race = problem.work > _COSTLY_WORK and problem.dim > _RACE_DIM
-        scans: list[Scan] = []
-        done, best = 0, np.inf
-        while True:
-            rival = best if may_race and total > _RACE_STARTS else None
-            warm = done > 0 and problem.traits.many_minima
-            tasks = [
-                _Task(known[done:][part], range(done, total)[part], seed, rival, warm, total == 1)
-                for part in chunks(total - done, _block_size(problem))
-                for seed in [int(self.options.rng.integers(2**63))]
-            ]
-            calls = (
-                (problem, task, tolerance, self.both_signs)
-                for task in tasks
-                if not (scans and stop_reason())
-            )
-            for ends in spread(_scan, calls, self.options.n_jobs if len(tasks) > 1 else None):
-                scans.append(ends)
-                advance(len(ends.values))
-            ends = Scan(*map(np.concatenate, zip(*scans, strict=True)))
-            if (
-                not adaptive
-                or total >= limit
-                or stop_reason()
-                or _settled(problem, ends, tolerance)
-            ):
-                return ends
-            scans, done, best = [ends], total, float(ends.values.min())
-            total = min(limit, done + max(first, done // (2 * _BLOCK) * _BLOCK))
+        With ``pause`` it stops after one round, so that a proof may spare it the rest. Unless one
+        does, call `resume`.
+        """
+        rounds = Rounds(self.problem, self.options, self.both_signs, given, starts)
+        best = self.adopt(rounds.run(once=pause))
+        if pause and rounds.starts_left:
+            self._paused = rounds
+        return best
+
+    @property
+    def work_left(self) -> float:
+        """The most nanoseconds that a paused search would go on for."""
+        return self._paused.starts_left * _TYPICAL_STEPS * self.problem.work if self._paused else 0
+
+    def resume(self, *, is_proved: bool = False) -> None:
+        rounds, self._paused = self._paused, None
+        if rounds and not is_proved:
+            earlier, self._best = self.best, rounds.run()
+            self.adopt(earlier._replace(report=replace(earlier.report, starts=0)))
+            self.advise(earlier.report.advice)
 
 
 def search_from(
     problem: Problem,
     points: Array,
     stage: Stage | None = None,
-    rough_tolerance: float = _DOUBLE_TOLERANCE,
+    rough_tolerance: float = DOUBLE_TOLERANCE,
     rough_steps: int = 0,
 ) -> Minima:
     """From the given starts alone. A stiff problem is best served with no rough descent."""
@@ -186,67 +105,3 @@ def search_from(
     ends = Scan(points, values, np.repeat(problem.signs, len(rows)), 0 * rows, rows >= 0, values)
     tolerance = stage.tolerance if stage else TOLERANCE
     return summarize(problem, ends, polished, 0.0, tolerance, stop_reason())
-
-
-def _first_round(problem: Problem) -> int:
-    return next(starts for work, starts in _FIRST_ROUNDS.items() if problem.work < work)
-
-
-def _block_size(problem: Problem) -> int:
-    most = _HEAVY_BLOCK if problem.work > _HEAVY_WORK else _BLOCK
-    return min(max(_BLOCK_ENTRIES // problem.dim, 1), most)
-
-
-def _agree(exact: Problem, fast: Problem, probes: Array) -> bool:
-    """Whether the function varies enough to be seen in float32."""
-    wanted, got = (Block.at(problem, np.arange(1), probes[-1:]) for problem in (exact, fast))
-    accurate = row_norms(got.slopes - wanted.slopes) < _SINGLE_ERROR * wanted.residuals
-    return bool((accurate & (wanted.residuals > _VISIBLE_SLOPE * wanted.gradient_norms))[0])
-
-
-def _scan(problem: Problem, task: _Task, tolerance: float, both_signs: bool) -> Scan:
-    points = task.known
-    if missing := len(task.places) - len(points):
-        random = problem.objective.random_starts(missing, np.random.default_rng(task.seed))
-        points = np.vstack([points, problem.geometry.place(random)])
-    signs = np.repeat(problem.signs, len(points))
-    if both_signs and task.alone:
-        signs *= np.where(problem.evaluate(points)[0] > 0, -1, 1)
-    elif both_signs:
-        signs[np.array(task.places) % 2 == 0] *= -1
-    problem = problem.with_signs(signs)
-    if task.warm:
-        points = warm_up(problem, points)
-    return scan(problem, points, tolerance, MAX_SCAN_STEPS * (3 if task.alone else 1), task.rival)
-
-
-def _settled(problem: Problem, ends: Scan, tolerance: float) -> bool:
-    """Whether the best value has recurred so often that a better one would have shown too."""
-    hits = int((ends.values <= ends.values.min() + ends.resolution(tolerance)).sum())
-    if problem.work > _COSTLY_WORK:
-        return hits >= _ENOUGH_RACED_HITS
-    if not _ENOUGH_HITS <= hits < _AMPLE_HITS:
-        return hits >= _AMPLE_HITS
-    # Where starts are cheap, go on while the next one still has a fair chance to find a new
-    # minimum among the good ones (the Good–Turing estimate).
-    problem, order = problem.with_signs(ends.signs), np.argsort(ends.values)
-    members = distinct(problem, ends.points, order, _GOOD_MINIMA, SAME_BASIN).members
-    return bool((np.bincount(members[members >= 0]) == 1).sum() <= 1)
-
-
-def _polish_scan(
-    problem: Problem, ends: Scan, resolution: float, stopped: StopReason | None
-) -> Minima:
-    """Polish every end that could be the best, and as many other minima as are cheap."""
-    work = _ITERATIVE_EVALUATIONS * problem.work
-    if uses_dense_model(problem):
-        work = _DENSE_EVALUATIONS * problem.work + _WORK_PER_HESSIAN_ENTRY * problem.dim**2
-    others = min(int(_POLISH_WORK // work), _MOST_OTHERS)
-    limit = _CONTENDERS if work < _HEAVY_POLISH else _HEAVY_CONTENDERS
-    chosen = ends.values <= ends.values.min() + _CONTENDING * resolution
-    if others >= _FEWEST_OTHERS:
-        chosen, limit = chosen | ends.reached, others
-    order = np.argsort(ends.values, kind="stable")
-    problem = problem.with_signs(ends.signs)
-    polished = polish(problem, ends.points, order[chosen[order]], 1 if stopped else limit)
-    return summarize(problem, ends, polished, resolution, TOLERANCE, stopped)

@@ -120,13 +120,13 @@ def test_bad_input_gives_one_line(command, cause, capsys):
 INTERRUPTED = """
 import os, signal, sys
 from rank1.cli import main
-from sphmaj.solver import search
-scan = search._scan
+from sphmaj.solver import rounds
+scan = rounds._scan
 def scan_then_interrupt(*arguments):
     result = scan(*arguments)
     os.kill(os.getpid(), signal.SIGINT)
     return result
-search._scan = scan_then_interrupt
+rounds._scan = scan_then_interrupt
 sys.exit(main(["approx", "big.npy", "--starts", "1000000", "--json"]))
 """
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from references import gaussian, orthogonal, seeds
-from sklearn.datasets import load_wine
+from sklearn.datasets import load_digits, load_wine
 from sklearn.decomposition import FactorAnalysis
 from sklearn.preprocessing import scale
 
@@ -63,3 +63,28 @@ def test_bad_input():
         sphmaj.joint_diagonalize([[[1, 2], [3, 4]]])
     with pytest.raises(ValueError, match="NaN"):
         sphmaj.varimax([[1, np.nan]])
+
+
+def test_many_factors_get_many_starts():
+    pixels = load_digits().data
+    values, vectors = np.linalg.eigh(np.corrcoef(pixels[:, pixels.std(axis=0) > 0].T))
+    result = sphmaj.varimax((vectors * np.sqrt(values))[:, :-17:-1])
+    assert result.value == pytest.approx(14.395136, abs=1e-6)
+    assert result.value == pytest.approx(criterion(result.rotated, 1))
+    assert len(result.history) == result.iterations + 1
+
+
+@given(seeds)
+def test_hermitian_matrices(seed):
+    draw = np.random.default_rng(seed).standard_normal
+    turn = np.linalg.qr(draw((4, 4)) + 1j * draw((4, 4)))[0]
+    stack = turn * draw((3, 1, 4)) @ turn.conj().T
+    result = sphmaj.joint_diagonalize(stack)
+    assert result.value < 1e-24
+    assert_allclose(np.abs(turn.conj().T @ result.rotation).max(axis=0), 1)
+    assert_allclose(result.rotated[0], np.diag(np.linalg.eigvalsh(stack[0])[::-1]), atol=1e-12)
+    assert_allclose(
+        sphmaj.joint_diagonalize([[[2, 1j], [-1j, 2]]]).rotated[0], [[3, 0], [0, 1]], atol=1e-15
+    )
+    with pytest.raises(ValueError, match="not Hermitian"):
+        sphmaj.joint_diagonalize([[[2, 1j], [1j, 2]]])

@@ -79,13 +79,32 @@ class Grid:
         half = factors[..., : self.shape[-1] // 2 + 1]
         return fft.irfftn(fft.rfftn(fields, axes=modes) * half, self.shape, modes, overwrite_x=True)
 
+    def _waves(self, axis: int) -> tuple[Array, Array]:
+        """The wave numbers, and those of the derivative, which has no part in the shortest wave."""
+        count = self.intervals[axis]
+        waves = 2 * np.pi * np.fft.fftfreq(count, self.steps[axis])
+        return waves, waves * (2 * np.arange(count) != count)
+
+    def _by_axes(self, fields: Array, omega: float) -> Array:
+        """-Δ - 2Ω·L_z on a periodic grid. One pair of transforms along each axis does for both."""
+        from scipy import fft
+
+        result = np.zeros(fields.shape, complex)
+        for axis in range(len(self.shape)):
+            shape = [-1 if other == axis else 1 for other in range(len(self.shape))]
+            waves, momenta = (own.reshape(shape) for own in self._waves(axis))
+            arm = (self.mesh[1], -self.mesh[0], 0)[axis]
+            spectrum = fft.fft(fields, axis=axis + 1)
+            spectrum *= waves**2 + 2 * omega * arm * momenta
+            result += fft.ifft(spectrum, axis=axis + 1, overwrite_x=True)
+        return result
+
     def _momentum(self, fields: Array, axis: int) -> Array:
         """-i times the derivative. A sine grid is read as a periodic one with a zero at the wall,
         since that derivative is Hermitian and the sine series' own is not."""
         from scipy import fft
 
-        count = self.intervals[axis]
-        waves = 2 * np.pi * fft.fftfreq(count, self.steps[axis]) * (2 * np.arange(count) != count)
+        count, waves = self.intervals[axis], self._waves(axis)[1]
         moved = fields.swapaxes(axis + 1, -1)
         result = fft.ifft(fft.fft(moved, count) * waves, overwrite_x=True)
         return result[..., : self.shape[axis]].swapaxes(axis + 1, -1)
@@ -113,6 +132,8 @@ class Grid:
 
         def apply(block: Array) -> Array:
             fields = block.reshape(-1, *self.shape)
+            if omega and self.periodic:
+                return (self._by_axes(fields, omega) + doubled * fields).reshape(block.shape)
             result = self.filter(fields, self.kinetic) + doubled * fields
             if omega:
                 x, y = self.mesh[:2]

@@ -36,6 +36,7 @@ _AUTO_DENSE = 1100  # points up to which a spectral operator is formed, for its 
 # Default residuals. Vortices can turn as a whole at almost no cost, which makes digits dear.
 _TARGET, _ROTATING_TARGET, _PROOF_TARGET = 1e-10, 5e-9, 1e-13
 _DECAYED = 1e-6  # the density at the boundary, against its peak
+_SEAM, _SEAM_ROUNDING = 1.5, 1e-12  # a second difference there, against the largest other one
 _COLLAPSED = 0.5  # the share of the density on one point
 
 
@@ -101,7 +102,7 @@ def ground_state(
         The relative residual at which to stop; the energy's error is about its square. By default
         1e-10; 5e-9 when rotating; otherwise rounding level if a certificate follows.
     starts : int, optional
-        The number of vortex arrangements to try when rotating; 12 by default.
+        The number of vortex arrangements to try when rotating; 20 by default.
     certify : {"auto", True, False}
         Finite differences get a certificate at any size; the spectral schemes up to 1,100 points,
         or 4,100 with True.
@@ -146,7 +147,7 @@ def ground_state(
             certificate = linear.certificate(statement)
 
     psi = fix_signs(finest.fields(best.points[:1]).ravel()) / math.sqrt(grid.cell)
-    _warn_about_grid(linear.density.reshape(grid.shape), beta)
+    _warn_about_grid(linear.density.reshape(grid.shape), finest)
     warn_unless_converged(best.report.status, float(best.residuals[0]))
     return GroundState(
         energy=linear.value,
@@ -187,11 +188,25 @@ def _on_grid(name: str, source: Any, grid: Grid, allow_complex: bool = False) ->
     return np.broadcast_to(values, grid.shape)
 
 
-def _warn_about_grid(density: Array, beta: float) -> None:
-    edges = [np.take(density, [0, -1], axis).max() for axis in range(density.ndim)]
-    if (edge := max(edges) / density.max()) > _DECAYED:
+def _repeats(potential: Array, axis: int) -> bool:
+    """Whether it goes on across the boundary as smoothly as anywhere, which a trap does not."""
+    along = np.moveaxis(potential, axis, 0)
+    bends = np.abs(np.roll(along, 1, axis=0) - 2 * along + np.roll(along, -1, axis=0))
+    rounding = _SEAM_ROUNDING * np.abs(along).max()
+    is_smooth = bends[[0, -1]].max() <= _SEAM * bends[1:-1].max() + rounding
+    return bool(is_smooth)
+
+
+def _warn_about_grid(density: Array, level: Level) -> None:
+    axes = [
+        axis
+        for axis in range(density.ndim)
+        if not (level.grid.periodic and _repeats(level.potential, axis))
+    ]
+    edge = max((np.take(density, [0, -1], axis).max() for axis in axes), default=0) / density.max()
+    if edge > _DECAYED:
         message = f"the density has not decayed at the boundary ({edge:.1g} of its peak); "
         warn(message + "enlarge the domain, unless the boundary is meant", GridWarning)
-    if beta < 0 and density.max() > _COLLAPSED:
+    if level.beta < 0 and density.max() > _COLLAPSED:
         message = "the condensate has collapsed onto one grid point, "
         warn(message + "so its energy depends on the grid", GridWarning)

@@ -18,7 +18,7 @@ _NARROW = 8  # columns up to which the expansion, and a block for each point, ar
 _FEW_OBJECTS = 50  # these need no preconditioner
 _LARGE = 300  # objects from which the table leaves the cache, and a full `eigh` is too dear
 _MOST_SINGLE = 4000  # objects for which a second table, in float32, is held
-_MOST_PATHS = 600  # objects for which all shortest paths are found, in cubic time
+MOST_PATHS = 600  # objects for which all shortest paths are found, in cubic time
 _LEAST_STIFFNESS, _LEAST_CURVATURE = 1e-12, 1e-3  # against the mean
 _SPARE_COLUMNS, _LANCZOS_STEPS = 3, 5  # enough for a start
 _NOISE_DECADES = (-1.5, 1)  # of a random start, against the spread of the points
@@ -38,6 +38,9 @@ class Distances(ScalingObjective):
         # Objects in many or long pairs are stiffer; this change of units evens that out.
         stiffness = sum(sums / (sums.mean() or 1) for sums in (self.pulls, self.degrees))
         self.units = 1 / np.sqrt(np.maximum(stiffness, _LEAST_STIFFNESS))[:, None]
+
+    def of_width(self, width: int) -> "Distances":
+        return self if width == self.width else Distances(self.table, width)
 
     def preconditioner(self, points: Array, shifts: Array) -> Operator:
         """Invert the Hessian's block for each point; two points are coupled only weakly."""
@@ -131,7 +134,7 @@ class Distances(ScalingObjective):
 
     def informed_starts(self) -> Array:
         starts, table = [self._classical[:, : self.width]], self.table
-        if table.weights is not None and self.count <= _MOST_PATHS:  # paths fill a design's gaps
+        if table.weights is not None and self.count <= MOST_PATHS:  # paths fill a design's gaps
             from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 
             lengths = np.where(table.weights > 0, np.sqrt(table.rows(slice(None))[0]), np.inf)

@@ -14,8 +14,10 @@ from sphmaj._results import Report, advised
 from sphmaj._runtime import controls
 from sphmaj.adapters.mds.bound import ZERO, full_dimensional_bound
 from sphmaj.adapters.mds.distance_objective import Distances
+from sphmaj.adapters.mds.objective import PROVED_LOSS
 from sphmaj.adapters.mds.table import read_table
-from sphmaj.certificates.certificate import PROOF_GAP, Certificate, Witness, issue
+from sphmaj.adapters.mds.unfolding import search_map
+from sphmaj.certificates.certificate import Certificate, Witness, issue
 
 _AUTO_BOUND, MAX_BOUND = 150, 1000  # objects
 _MOST_PADDING = 100  # dimensions that may be asked for, however few the objects
@@ -91,12 +93,12 @@ def squared_mds(
             )
         objective = Distances(fit, min(dim, max(count - 1, 1)))
         given = None if x0 is None else _given_start(objective, x0, dim)
-        points, residual, report = objective.search(options, given)
+        points, residual, report = search_map(objective, options, given)
         axes = np.linalg.svd(points, full_matrices=False)[2]
         points = fix_signs(axes @ points.T).T
         measure, bound = fit.measure(fit, points), None
         if options.certify and abs(fit.exponent) <= _MAX_EXPONENT:
-            if measure.value <= PROOF_GAP * measure.scale / 10:
+            if measure.value <= PROVED_LOSS * measure.scale:
                 bound = ZERO
             elif options.certify is True or count <= _AUTO_BOUND:
                 bound = full_dimensional_bound(fit, points, partial(Distances, fit))

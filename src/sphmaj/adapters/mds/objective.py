@@ -12,12 +12,14 @@ import numpy as np
 from sphmaj._arrays import Array, Operator, row_dots, row_norms
 from sphmaj._checks import Options
 from sphmaj._results import NOTHING_TO_SEARCH, Report, warn_unless_converged
+from sphmaj.certificates.certificate import PROOF_GAP
 from sphmaj.solver.geometry import Frames
 from sphmaj.solver.objective import BaseObjective, Traits
 from sphmaj.solver.problem import Problem
 from sphmaj.solver.search import Search
 
 _DIFFERENCE_STEP = 1e-5  # for the quartic, whose gradient is a cubic
+PROVED_LOSS = PROOF_GAP / 10  # no loss is below 0
 _VANISHED = 1e-100
 
 
@@ -86,7 +88,11 @@ class ScalingObjective(BaseObjective):
         """The best configuration, and its residual."""
         if not self.total:
             return np.zeros((self.count, 1)), 0.0, NOTHING_TO_SEARCH
-        best = Search(Problem(self), options).run(given, options.starts)
+        search = Search(Problem(self), options)
+        search.resume(
+            is_proved=search.run(given, options.starts, pause=True).values[0] <= PROVED_LOSS
+        )
+        best = search.best
         warn_unless_converged(best.report.status, best.residuals[0])
         return self.solution(best.points[0]), float(best.residuals[0]), best.report
 

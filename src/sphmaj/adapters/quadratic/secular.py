@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import EPS, TINY, Array, binary_exponent, fix_signs, restore_scale
+from sphmaj._arrays import EPS, TINY, Array, as_real, binary_exponent, fix_signs, restore_scale
 from sphmaj._checks import finite_array, finite_number, positive_number
 from sphmaj._results import Result
 from sphmaj.adapters.hermitian import Hermitian, read_hermitian
+from sphmaj.adapters.quadratic.complex_input import as_real_matrix
 from sphmaj.certificates.quadratic import Quadratic
 
 MAX_DENSE = 5000
@@ -24,14 +25,25 @@ _MAX_NEWTON_STEPS = 200  # far more than a root needs
 
 
 def read_quadratic(
-    A: Any, b: ArrayLike | None, c: float, radius: float, ball: bool = False, sign: int = 1
+    A: Any,
+    b: ArrayLike | None,
+    c: float,
+    radius: float,
+    ball: bool = False,
+    sign: int = 1,
+    *,
+    allow_complex: bool = False,
 ) -> tuple[Quadratic, Hermitian]:
     """The problem, and its matrix: scaled so that it or b, on the unit sphere, is about 1."""
     radius, c = positive_number("radius", radius), finite_number("c", c)
-    matrix = read_hermitian("A", A, allow_complex=False)
-    linear = np.zeros(matrix.dim) if b is None else finite_array("b", b)
+    matrix = read_hermitian("A", A, allow_complex=allow_complex)
+    linear = (
+        np.zeros(matrix.dim) if b is None else finite_array("b", b, allow_complex=allow_complex)
+    )
     if linear.shape not in ((matrix.dim,), (matrix.dim, 1)):
         raise ValueError(f"b must have shape ({matrix.dim},) to match A, got {linear.shape}")
+    if matrix.is_complex or np.iscomplexobj(linear):
+        matrix, linear = as_real_matrix(matrix), as_real(linear.ravel())
     sizes = [binary_exponent(matrix.size)] if matrix.size else []
     sizes += [binary_exponent(linear) - binary_exponent(radius)] if linear.any() else []
     shift = max(sizes, default=0)

@@ -11,6 +11,7 @@ from sphmaj._checks import Certify, Options, Seed, check_choice, is_sparse, read
 from sphmaj._results import NOTHING_FURTHER, Status, warn_unless_converged
 from sphmaj._runtime import controls, stop_reason
 from sphmaj.adapters.hermitian import Hermitian, negative_direction
+from sphmaj.adapters.quadratic.complex_input import with_complex_point
 from sphmaj.adapters.quadratic.secular import MAX_DENSE, global_solution, read_quadratic, value_at
 from sphmaj.adapters.quadratic.subspace import solve_in_subspaces
 from sphmaj.certificates.certificate import Certificate, Witness, issue
@@ -79,10 +80,11 @@ def quadratic_on_sphere(
 
     Parameters
     ----------
-    A : (n, n) symmetric array, sparse matrix or LinearOperator
+    A : (n, n) symmetric or Hermitian array, sparse matrix or LinearOperator
         It need not be definite. For a LinearOperator optimality is tested numerically, but no
         rigorous bound exists, so the certificate is None.
     b : (n,) array, optional
+        If A or b is complex, so is x, and the function is  c - 2 Re(b*x) + x*Ax.
     method : {"secular", "majorization"}
         The secular equation, on a subspace if A is large; or the general solver of `minimize`.
     seed, certify, max_time, progress
@@ -98,10 +100,12 @@ def quadratic_on_sphere(
     check_choice("ball", ball, (True, False))
     with controls(max_time, progress):
         options = read_options(seed=seed, certify=certify)
-        problem, matrix = read_quadratic(A, b, c, radius, bool(ball))
+        problem, matrix = read_quadratic(A, b, c, radius, bool(ball), allow_complex=True)
         if options.certify is True and matrix.matrix is None:
             raise ValueError('certify=True needs the entries of A; use certify="auto" or False')
-        return solve(problem, matrix, options, method)
+        solution = solve(problem, matrix, options, method)
+    is_complex = matrix.dim != np.shape(A)[0]
+    return with_complex_point(solution, not problem.b.any()) if is_complex else solution
 
 
 def solve(

@@ -1,11 +1,11 @@
-"""`varimax`, `quartimax` and `joint_diagonalize`: the best of several runs of Jacobi sweeps."""
+"""`varimax`, `quartimax` and `joint_diagonalize`."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphmaj._arrays import Array, binary_exponent, leading_phases, normalize_rows
+from sphmaj._arrays import Array, binary_exponent, leading_phases, normalize_rows, shift_exponent
 from sphmaj._checks import (
     Options,
     Seed,
@@ -17,13 +17,8 @@ from sphmaj._checks import (
 from sphmaj._results import Report, warn_unless_converged
 from sphmaj._runtime import controls
 from sphmaj._units import Units
-from sphmaj.adapters.rotation_sweeps import Criterion, OffDiagonal, Orthomax, Sweep
-from sphmaj.solver.descent import Stage
-from sphmaj.solver.problem import Problem
-from sphmaj.solver.search import search_from
-
-_MAX_SWEEPS = 2000
-_STARTS, _MOST_AXES = 8, 12  # with more axes a run is dear, and with two it is exact
+from sphmaj.adapters.rotation.criteria import Criterion, OffDiagonal, Orthomax
+from sphmaj.adapters.rotation.search import best_rotation
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -31,25 +26,21 @@ class Rotation(Report):
     """The best rotation found. Each angle is globally optimal; the whole is not proved to be."""
 
     rotation: Array
-    """The orthogonal matrix R."""
+    """The orthogonal matrix R; unitary for complex matrices."""
     rotated: Array
-    """``loadings @ R``, or ``R.T @ matrix @ R`` for each matrix."""
+    """``loadings @ R``, or ``R.conj().T @ matrix @ R`` for each matrix."""
     value: float
     """The criterion."""
     history: Array
-    """At the winning start and after each sweep, of which there were ``iterations``."""
+    """At the winning start and after each step, of which there were ``iterations``."""
 
 
 def _best_rotation(
     criterion: Criterion, options: Options, units: Units
 ) -> tuple[Array, Array, Report]:
-    order, rule, problem = criterion.order, Sweep(criterion), Problem(criterion)
-    count = options.starts or (_STARTS if 2 < order <= _MOST_AXES else 1)
-    starts = np.vstack([np.eye(order).ravel(), criterion.geometry.random(count - 1, options.rng)])
-    best = search_from(problem, starts, Stage(rule, _MAX_SWEEPS))
-    warn_unless_converged(best.report.status, best.residuals[0] / criterion.size)
-    history = units.differences(np.ldexp(rule.histories[best.winner], problem.exponent))
-    return best.points[0].reshape(order, order).T, history, best.report
+    axes, history, residual, report = best_rotation(criterion, options)
+    warn_unless_converged(report.status, residual / criterion.size)
+    return axes.T, units.differences(history), report
 
 
 def _orthomax(loadings: ArrayLike, gamma: float, normalize: bool, options: Options) -> Rotation:
@@ -80,7 +71,7 @@ def varimax(
 
     This is the criterion of Kaiser (1958). ``normalize=True`` weighs all rows alike while rotating,
     as R's ``varimax`` does by default. Factors come by descending sum of squares. The first start
-    is the identity; by default seven random ones follow for 3 to 12 factors.
+    is the identity; by default 11 to 31 random ones follow, the more the smaller the problem.
 
     >>> varimax([[2, 2], [1, -1]]).rotated.round(6) + 0
     array([[2.828427, 0.      ],
@@ -112,30 +103,31 @@ def joint_diagonalize(
     max_time: float | None = None,
     progress: bool = False,
 ) -> Rotation:
-    """The rotation that makes a (k, n, n) stack of symmetric matrices most nearly diagonal.
+    """The rotation that makes a (k, n, n) stack of matrices most nearly diagonal.
 
-    The value is the sum of the squared off-diagonal entries (Cardoso & Souloumiac 1996). Columns
-    come by descending diagonal of the first matrix.
+    They are symmetric or Hermitian. The value is the sum of the squared sizes of the off-diagonal
+    entries (Cardoso & Souloumiac 1996). Columns come by descending diagonal of the first matrix.
     """
-    raw = numeric_array("matrices", matrices)
-    stack = finite_array("matrices", raw)
+    raw = numeric_array("matrices", matrices, allow_complex=True)
+    stack = finite_array("matrices", raw, allow_complex=True)
     if stack.ndim != 3 or stack.shape[1] != stack.shape[2]:
         raise ValueError(f"matrices must have shape (k, n, n), got {stack.shape}")
     exponent = binary_exponent(stack)
-    scaled = np.ldexp(stack, -exponent)
-    asymmetry = np.abs(scaled - scaled.swapaxes(1, 2)).max(axis=(1, 2))
+    scaled = shift_exponent(stack, -exponent)
+    asymmetry = np.abs(scaled - scaled.conj().swapaxes(1, 2)).max(axis=(1, 2))
     if asymmetry.max() > symmetry_tolerance(raw.dtype):
-        raise ValueError(f"matrices[{np.argmax(asymmetry)}] is not symmetric")
-    scaled = (scaled + scaled.swapaxes(1, 2)) / 2
+        kind = "Hermitian" if np.iscomplexobj(stack) else "symmetric"
+        raise ValueError(f"matrices[{np.argmax(asymmetry)}] is not {kind}")
+    scaled = (scaled + scaled.conj().swapaxes(1, 2)) / 2
     # A multiple of the identity changes no angle, but would set the scale of the tolerance.
     scaled -= np.einsum("kii->k", scaled)[:, None, None] * np.eye(stack.shape[1]) / stack.shape[1]
     with controls(max_time, progress):
         options, units = read_options(starts, seed), Units(1, 2 * exponent)
         rotation, history, report = _best_rotation(OffDiagonal(scaled), options, units)
-    diagonal = (rotation.T @ scaled[0] @ rotation).diagonal()
+    diagonal = (rotation.conj().T @ scaled[0] @ rotation).diagonal().real
     rotation = rotation[:, np.argsort(-diagonal, kind="stable")]
-    rotation = rotation * leading_phases(rotation.T).T
-    rotated, value = rotation.T @ stack @ rotation, float(history[-1])
+    rotation = rotation * leading_phases(rotation.T).conj().T
+    rotated, value = rotation.conj().T @ stack @ rotation, float(history[-1])
     return Rotation(
         rotation=rotation, rotated=rotated, value=value, history=history, **vars(report)
     )

@@ -1,0 +1,1 @@
+"""Orthogonal and unitary rotations that simplify loadings or matrices."""
