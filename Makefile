@@ -11,14 +11,14 @@ demo: $(VENV)/.base
 test test-oldest: export OPENBLAS_NUM_THREADS = 1
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n 2
 
 # Each required dependency is held to its lower bound in pyproject.toml.
 test-oldest:
 	$(PYTHON) -m venv build/oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2.0/p' pyproject.toml > build/oldest/pins.txt
 	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/pins.txt --editable ".[dev]"
-	build/oldest/bin/python -m pytest -q
+	build/oldest/bin/python -m pytest -q -n 2
 
 # Seeded claims, each checked in high precision. It takes too long for CI.
 CLAIMS ?= 100000

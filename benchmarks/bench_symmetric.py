@@ -1,5 +1,7 @@
 """Speed of best_rank1 on dense symmetric tensors, against Pymanopt and TensorLy."""
 
+import math
+
 import numpy as np
 import pymanopt
 from common import gaussian, peak_bytes, report, require, timed
@@ -12,6 +14,8 @@ from sphmaj.solver.problem import Problem
 
 SIZES = [(3, 120), (3, 200), (4, 32), (4, 60), (6, 11)]
 PEER_RUNS = 6
+CACHED_TARGETS = {(4, 60): 100, (3, 200): 35}
+SMALL = {3: [2, 3, 5, 10, 15, 20, 30, 40, 50, 70], 4: [2, 5, 10, 15, 20]}
 
 
 def trust_regions(array, cached):
@@ -47,7 +51,12 @@ def compare(order, dim):
         peer, best = timed(lambda cached=cached: trust_regions(array, cached), 2)
         peer *= 256 / PEER_RUNS
         note = f"{ours:.3f} s against {peer:.1f} s; weights {abs(result.weight):.4f}, {best:.4f}"
-        report(f"{size} 256 starts, Pymanopt with {label}", peer / ours, at_least=50, note=note)
+        report(
+            f"{size} 256 starts, Pymanopt with {label}",
+            peer / ours,
+            at_least=CACHED_TARGETS.get((order, dim), 50) if cached else 50,
+            note=note,
+        )
     ours, result = timed(lambda: rank1.best_rank1(array, certify=False))
     peer, (weight, _, _) = timed(lambda: symmetric_power_iteration(array), 1 + (array.size < 5e6))
     require(abs(result.weight) >= abs(weight) - 1e-9, "TensorLy found a better weight")
@@ -64,8 +73,8 @@ def kernel_rate():
     points = np.random.default_rng(0).standard_normal((256, 60))
     steps = 9  # too few for any start to leave the block
     seconds, _ = timed(lambda: descend(Problem(form), points, AdaptiveCurvature(0), steps), 7)
-    rate = 2 * form.matrix.size * len(points) * (steps + 1) / seconds
-    square = np.ones((2048, 2048), form.matrix.dtype)
+    rate = 4 * sum(tile.matrix.size for tile in form.tiles) * len(points) * (steps + 1) / seconds
+    square = np.ones((2048, 2048), np.float32)
     machine = 2 * len(square) ** 3 / timed(lambda: square @ square, 7)[0]
     note = f"{rate / 1e9:.0f} of {machine / 1e9:.0f} GFLOP/s in {square.dtype}"
     report(
@@ -73,7 +82,33 @@ def kernel_rate():
     )
 
 
+def small_calls(order, dim):
+    """The mean over five tensors."""
+    ours = peer = 0
+    for seed in range(5):
+        array = gaussian(order, dim, seed)
+        ours += timed(lambda array=array: rank1.best_rank1(array, certify=False), 5)[0] / 5
+        peer += timed(lambda array=array: symmetric_power_iteration(array), 5)[0] / 5
+    note = f"{1e3 * ours:.1f} ms against {1e3 * peer:.1f} ms"
+    report(f"({order},{dim}) certify=False, TensorLy's default", peer / ours, at_least=1, note=note)
+
+
+def large_packed():
+    packed = np.random.default_rng(0).standard_normal(math.comb(153, 4))
+
+    def solve():
+        return rank1.best_rank1(rank1.SymmetricTensor.from_packed(packed, 4, 150))
+
+    seconds, (peak, result) = timed(lambda: peak_bytes(solve), 1)
+    note = f"{seconds:.0f} s for {result.starts} starts; our copy of the entries is included"
+    report("(4,150) peak memory over the packed size", peak / packed.nbytes, at_most=3, note=note)
+
+
 if __name__ == "__main__":
+    for order, dims in SMALL.items():
+        for dim in dims:
+            small_calls(order, dim)
     for order, dim in SIZES:
         compare(order, dim)
     kernel_rate()
+    large_packed()

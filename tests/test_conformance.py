@@ -15,8 +15,10 @@ from rank1.approximation.decomposition.closeness import Closeness
 from rank1.approximation.decomposition.greedy import Deflated
 from rank1.approximation.decomposition.objective import GaussNewton, Projection
 from rank1.batch.objective import StackedForms
+from rank1.certificates.hyperedges import Hyperedges
+from rank1.eigen.nonnegative import EdgesForm, Nonnegative
 from rank1.eigen.objectives import LinearChange, QuadraticPower, Ratio
-from rank1.eigen.perron import SumOfRatios
+from rank1.eigen.ratios import SumOfRatios
 from rank1.tensors.convert import as_storage
 from rank1.tensors.grouped import as_grouped
 from rank1.tensors.masked import as_masked
@@ -28,8 +30,9 @@ from sphmaj.adapters.mds.objective import Forms
 from sphmaj.adapters.mds.table import read_table
 from sphmaj.adapters.quadratic.solve import QuadraticObjective
 from sphmaj.adapters.quartic.objective import QuadraticQuartic
-from sphmaj.adapters.rotation_sweeps import OffDiagonal, Orthomax, Rotations
+from sphmaj.adapters.rotation.criteria import OffDiagonal, Orthomax, Rotations
 from sphmaj.polynomial.kernel import AffineSlice, kernel_for
+from sphmaj.polynomial.staircase import Staircase
 from sphmaj.solver import newton
 from sphmaj.solver.descent import descend
 from sphmaj.solver.objective import BaseObjective, Wrapper
@@ -123,7 +126,7 @@ OBJECTIVES = {
     "closeness": Closeness(np.linalg.qr(noise((10, 3)))[0], 2, 4, False),
     "cubic closeness": Closeness(np.linalg.qr(noise((10, 3)))[0], 3, 3, False),
     "complex closeness": Closeness(np.linalg.qr(complex_noise((6, 2)))[0], 2, 3, True),
-    "sum of ratios": SumOfRatios(as_storage("tensor", PATH)),
+    "sum of ratios": SumOfRatios(Nonnegative.of(as_storage("tensor", PATH))),
     "stack": stacked(noise((COUNT, 3, 3, 3, 3))),
     "stacked ratio": Ratio(stacked(noise((COUNT, 3, 3, 3, 3))), stacked([ISOTROPIC] * COUNT)),
     "quadratic": QuadraticObjective(Hermitian.of(gaussian(2, 5)), noise(5), True),
@@ -135,6 +138,18 @@ OBJECTIVES = {
     "forms": Forms(FACTORS @ FACTORS.swapaxes(1, 2), rng.random(5), rng.random(5), 2),
     "orthomax": Orthomax(noise((7, 3)), 1.0),
     "off-diagonal": OffDiagonal(FACTORS + FACTORS.swapaxes(1, 2)),
+    "orthomax of few rows": Orthomax(noise((4, 5)), 0.5),
+    "Hermitian off-diagonal": OffDiagonal(
+        (HALF := complex_noise((2, 3, 3))) + HALF.conj().swapaxes(1, 2)
+    ),
+    **{
+        f"staircase, order {m}": Staircase(rank1.symmetrize(noise((5,) * m)).to_packed(), m, 5)
+        for m in (4, 5, 6)
+    },
+    "real part of staircase": RealPart(Staircase(noise(15), 4, 3)),
+    "edges": EdgesForm(
+        Hyperedges([np.array([[0], [1]]), np.array([[0], [2], [3], [4]])], [np.ones(1)] * 2, 5, 0)
+    ),
     "user": UserObjective(Exponentials(), 2.0, [1, 3]),
     "user's Hessian": UserObjective(WithHessian(), 2.0),
     "user's product": UserObjective(WithProduct(), 2.0),

@@ -60,6 +60,9 @@ RESULTS = {
     ),
     "power sum": lambda: extreme_eigenpair(KOFIDIS_REGALIA, "smallest", kind="h"),
     "perron": lambda: rank1.hypergraph_centrality([(0, 1, 2), (1, 2, 3), (2, 3, 4), (0, 2, 5)]),
+    "mixed perron": lambda: rank1.hypergraph_centrality(
+        [(0, 1), (1, 2), (1, 2, 3), (0, 3, 4)], weights=[1, 2, 3, 4]
+    ),
 }
 every = pytest.mark.parametrize("name", RESULTS)
 SWAPS = {"min": "max", "max": "min", "sine": "fd", "cp": "tucker"}

@@ -1,15 +1,16 @@
-"""Eigenvector centrality in uniform hypergraphs (Benson 2019)."""
+"""Eigenvector centrality in hypergraphs (Benson 2019)."""
 
-import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rank1.eigen.extreme import extreme_eigenpair
+from rank1.eigen.nonnegative import Nonnegative
+from rank1.eigen.perron import perron_pair
+from rank1.tensors.edges import Edges, listed_tensor, read_hypergraph
 from rank1.tensors.symmetric import SymmetricTensor
 from sphmaj import Certificate
 from sphmaj.core.calls import (
@@ -20,9 +21,10 @@ from sphmaj.core.calls import (
     Seed,
     Status,
     check_choice,
-    finite_array,
+    controls,
+    read_options,
 )
-from sphmaj.core.numerics import Array, group_rows
+from sphmaj.core.numerics import Array
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -42,55 +44,23 @@ class Centrality(Result):
 
 
 def adjacency_tensor(
-    edges: Iterable[Iterable[Hashable]],
-    *,
-    weights: ArrayLike | None = None,
-    nodes: Iterable[Hashable] = (),
+    edges: Edges, *, weights: ArrayLike | None = None, nodes: Iterable[Hashable] = ()
 ) -> tuple[SymmetricTensor, tuple[Hashable, ...]]:
-    """The sparse adjacency tensor of a uniform hypergraph, and the label of each index.
+    """The sparse adjacency tensor of a hypergraph, and the label of each index.
 
-    An edge of m nodes has the entry weight / (m - 1)!, so that T 1^(m-1) gives the degrees.
-    Repeated edges add up. Labels come in the order of ``nodes``, then as the edges mention them.
+    The order m is the largest size of an edge. An edge of l nodes spreads l times its weight evenly
+    over the entries that use exactly its nodes (Banerjee, Char & Mondal 2017). For l = m that is
+    weight / (m - 1)! each, and T 1^(m-1) gives the degrees. Repeated edges add up. Labels come in
+    the order of ``nodes``, then as the edges mention them.
     """
-    members = _members(edges)
-    if not members:
+    graph, labels = read_hypergraph(edges, weights, nodes)
+    if graph is None:
         raise ValueError("edges is empty, so it does not tell the order of the tensor")
-    order = len(members[0])
-    index = {label: i for i, label in enumerate(dict.fromkeys(chain(nodes, *members)))}
-    table = np.sort(np.reshape([index[label] for edge in members for label in edge], (-1, order)))
-    if (twice := (table[:, 1:] == table[:, :-1]).any(axis=1)).any():
-        raise ValueError(f"the edge {members[np.argmax(twice)]!r} names a node twice")
-    sizes = np.ones(len(table)) if weights is None else finite_array("weights", weights, ndim=1)
-    if len(sizes) != len(table) or sizes.min() < 0:
-        raise ValueError(
-            f"weights must hold a nonnegative number for each of the {len(table)} edges"
-        )
-    rows, begins = group_rows(table)
-    values, ends = sizes[rows[begins]], np.append(begins[1:], len(rows))
-    for edge in np.flatnonzero(ends - begins > 1):  # with one rounding, which a bound allows for
-        values[edge] = math.fsum(sizes[rows[begins[edge] : ends[edge]]])
-    values /= float(math.factorial(order - 1))
-    return SymmetricTensor.from_entries(table[rows[begins]], values, len(index)), tuple(index)
-
-
-def _members(edges: Iterable[Iterable[Hashable]]) -> list[tuple[Hashable, ...]]:
-    members = []
-    for edge in edges:
-        if isinstance(edge, str | bytes) or not isinstance(edge, Iterable):
-            raise TypeError(f"each edge must be a collection of node labels, got {edge!r}")
-        if isinstance(edge, set | frozenset):  # their order can change between runs
-            edge = sorted(edge, key=repr)
-        members.append(tuple(edge.tolist() if isinstance(edge, np.ndarray) else edge))
-    sizes = sorted(set(map(len, members)))
-    if len(sizes) > 1 or (sizes and not 2 <= sizes[0] <= 100):
-        raise ValueError(
-            f"all edges must have one size from 2 to 100, got {sizes}; select one size"
-        )
-    return members
+    return listed_tensor(graph), labels
 
 
 def hypergraph_centrality(
-    edges: Iterable[Iterable[Hashable]],
+    edges: Edges,
     *,
     kind: Literal["h", "z"] = "h",
     weights: ArrayLike | None = None,
@@ -104,6 +74,7 @@ def hypergraph_centrality(
 ) -> Centrality:
     """Score the nodes by the leading H- or Z-eigenvector of the `adjacency_tensor`.
 
+    ``edges`` may differ in size, and may be an xgi hypergraph or an undirected NetworkX graph.
     Isolated nodes (list them in ``nodes``) score 0, as do all nodes when there is no edge. With
     several components, only those of the largest eigenvalue score. For H, components that tie
     share alike; for Z, one global maximiser is returned, and it often rests on few nodes.
@@ -114,24 +85,23 @@ def hypergraph_centrality(
     {'z': 0.0, 'a': 0.24, 'b': 0.19, 'c': 0.19, 'd': 0.19, 'e': 0.19}
     """
     check_choice("kind", kind, ("h", "z"))
-    members, labels = _members(edges), tuple(dict.fromkeys(nodes))
+    graph, labels = read_hypergraph(edges, weights, nodes)
     vector, value, certificate = np.zeros(len(labels)), 0.0, None
     report: Report = NOTHING_TO_SEARCH
-    if members:
-        tensor, labels = adjacency_tensor(members, weights=weights, nodes=labels)
-        pair = extreme_eigenpair(
-            tensor,
-            kind=kind,
-            starts=starts,
-            seed=seed,
-            certify=certify,
-            n_jobs=n_jobs,
-            max_time=max_time,
-            progress=progress,
-        )
+    if graph:
+        with controls(max_time, progress):
+            options = read_options(starts, seed, certify, n_jobs)
+            if kind == "h" and len(graph.members) > 1:
+                pair = perron_pair(Nonnegative.of_edges(graph), bool(options.certify))
+            else:
+                tensor = listed_tensor(graph)
+                pair = extreme_eigenpair(
+                    tensor, kind=kind, starts=starts, seed=seed, certify=certify, n_jobs=n_jobs
+                )
         # No entry is negative, so dropping the signs of a maximiser gives another.
-        vector, parts = np.abs(pair.vectors[0]), tensor._storage.connections
+        vector = np.abs(pair.vectors[0])
         if kind == "z":  # what other components hold is rounding error
+            parts = tensor._storage.connections
             vector[parts != parts[np.argmax(vector)]] = 0
         vector = vector / vector.sum() * (pair.value > 0)
         value, certificate, report = pair.value, pair.certificate, pair

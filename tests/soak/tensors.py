@@ -1,5 +1,7 @@
 """Certificates of `rank1`. Each function makes one, checks it, and says of what kind it was."""
 
+import itertools
+
 import numpy as np
 from flint import arb
 from tensorly.cp_tensor import CPTensor
@@ -162,6 +164,20 @@ def perron(rng):
     return check(pair.certificate, pair.value, value)
 
 
+def mixed_edges(rng):
+    dim = 4
+    edges = [rng.permutation(dim)[:size].tolist() for size in [2, 3, *rng.integers(1, 5, 3)]]
+    weights, order = np.abs(numbers(rng, 5)) * magnitude(rng), max(map(len, edges))
+    result = rank1.hypergraph_centrality(edges, weights=weights, nodes=range(dim))
+    if not result.vector.any():
+        return "no certificate"
+    x, total = precise(result.vector), 0
+    for edge, weight in zip(edges, precise(weights), strict=True):
+        tuples = [t for t in itertools.product(edge, repeat=order) if len(set(t)) == len(edge)]
+        total += weight * len(edge) * sum(np.prod(x[list(t)]) for t in tuples) / len(tuples)
+    return check(result.certificate, result.value, total / sum(np.prod([v] * order) for v in x))
+
+
 def error_bound(rng):
     """Against the true error of our own fit. For a matrix or orthogonal terms the two are equal."""
     order = pick(rng, 2, 3, 4)
@@ -191,6 +207,7 @@ def error_bound(rng):
 
 KINDS = {
     error_bound: 1,
+    mixed_edges: 0.5,
     dense_symmetric: 4,
     factored: 3,
     general: 3,

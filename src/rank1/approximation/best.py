@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from rank1.approximation.result import Rank1Approximation, Rank1Term
 from rank1.certificates.statements import Rank1Weight, by_size
 from rank1.proofs.choice import methods_for
 from rank1.proofs.limits import Limit, provable
+from rank1.tensors.compact import Compact
 from rank1.tensors.masked import Masked, as_masked
 from rank1.tensors.storage import Model, Storage
 from sphmaj import Certificate
@@ -25,6 +27,8 @@ from sphmaj.core.calls import (
     warn_unless_converged,
 )
 from sphmaj.core.proving import prove_or_advise
+
+_MOST_LISTED = 4_000_000  # entries of the vectors in `optima`
 
 
 def best_rank1(
@@ -81,7 +85,8 @@ def best_rank1(
     """
     with controls(max_time, progress):
         options = read_options(starts, seed, certify, n_jobs)
-        storage = as_masked("tensor", tensor, mask, groups, symmetric)
+        compact = Compact.of(as_masked("tensor", tensor, mask, groups, symmetric))
+        storage = compact.storage
         is_complex, certificate = over_complex(storage, field), None
         search: PeakSearch | MaskedSearch
         if isinstance(storage, Masked):
@@ -93,9 +98,10 @@ def best_rank1(
     storage = search.storage
     (weights, factors), residuals = search.terms()
     size = Units(exponent=storage.exponent).size
+    found = zip(weights, search.best.counts, *factors, strict=True)
     terms = tuple(
-        Rank1Term(size(weight), storage.by_mode(vectors), int(hits))
-        for weight, hits, *vectors in zip(weights, search.best.counts, *factors, strict=True)
+        Rank1Term(size(weight), storage.by_mode(compact.expanded(vectors)), int(hits))
+        for weight, hits, *vectors in islice(found, max(_MOST_LISTED // sum(compact.sizes), 1))
     )
     best = Model(weights[:1], [block[:1] for block in factors])
     if search.best.report.status != "diverging":
@@ -117,7 +123,7 @@ def _search_and_prove(
 ) -> tuple[PeakSearch, Certificate | None]:
     limit, certificate = Limit(by_size(storage.outline(), is_complex), options), None
     search = PeakSearch(storage, storage.form, is_complex, limit.options)
-    search.start()
+    search.start(pause=bool(options.certify and storage.source))
     if options.certify and (given := provable(storage, search)):
         statement = Rank1Weight(given, is_complex, free_factors)
         forms = statement.subject()

@@ -1,6 +1,7 @@
 """The search for the unit vectors at which a tensor's form is largest in size."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,11 +47,14 @@ class PeakSearch(Search):
         # Only here can the sign not be moved into a vector, so that both must be searched.
         signed = not is_complex and not any(power % 2 for power in storage.powers)
         problem = Problem(RealPart(form) if is_complex else form, sign=-1)
+        # A proof wants the rival peaks too, and so may whoever asks for a number of starts.
+        if isinstance(storage, Packed) and not (is_complex or options.starts or options.certify):
+            problem.traits = replace(problem.traits, is_round=True)
         super().__init__(problem, options, both_signs=signed)
 
-    def start(self) -> None:
+    def start(self, pause: bool = False) -> None:
         if self.storage.order > 2 or self.options.starts is not None:
-            self.run(None, self.options.starts)
+            self.run(None, self.options.starts, pause=pause)
         elif self.form is self.storage.form and (vectors := _leading_vectors(self.storage)):
             self.run(self.geometry.join([vector[None] for vector in vectors]), 1)
         else:
@@ -99,7 +103,7 @@ def _leading_vectors(storage: Storage) -> list[Array]:
     if storage.order != 2 or min(storage.shape) > MAX_DIRECT_SIZE:
         return []
     if isinstance(storage, Packed) and not storage.is_complex:
-        values, vectors = np.linalg.eigh(storage.form.matrix)
+        values, vectors = np.linalg.eigh(storage.form.hessian(np.zeros((1, storage.dim)))[0])
         return [vectors[:, 0 if -values[0] > values[-1] else -1]]
     if not isinstance(storage, Dense) or not storage.norm:
         return []

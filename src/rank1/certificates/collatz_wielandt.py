@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rank1.certificates.given import Given
+from rank1.certificates.hyperedges import Hyperedges
 from rank1.certificates.power_sums import PowerSums
 from rank1.certificates.sources import INPUT_ROUNDINGS, Listed
 from sphmaj.core.calls import Units
@@ -17,8 +18,10 @@ from sphmaj.core.checking import UNDERFLOW, Evidence, Measure, Statement, roundo
 from sphmaj.core.numerics import Array, monomials
 
 
-def shares(tensor: Given, x: Array) -> tuple[Array, Array]:
+def shares(tensor: Given | Hyperedges, x: Array) -> tuple[Array, Array]:
     """Each x_i · (T x^(m-1))_i for 0 ≤ x ≤ 1, and its error: infinite if T has a negative entry."""
+    if isinstance(tensor, Hyperedges):
+        return tensor.shares(x)
     source, (order,) = tensor.source, tensor.orders
     if isinstance(source, PowerSums) and not source.is_cumulant:
         image, negative = source.rows.total(_image, x, order)
@@ -51,17 +54,17 @@ def _image(rows: Array, weights: Array, x: Array, order: int) -> tuple[Array, bo
 
 
 @dataclass(frozen=True, eq=False)
-class SpectralRadius(Statement[Given]):
-    tensor: Given
+class SpectralRadius(Statement[Given | Hyperedges]):
+    tensor: Given | Hyperedges
 
     @property
     def units(self) -> Units:
         return Units(-1, self.tensor.exponent)
 
-    def subject(self) -> Given:
+    def subject(self) -> Given | Hyperedges:
         return self.tensor.check()
 
-    def measure(self, subject: Given, points: Array) -> Measure:
+    def measure(self, subject: Given | Hyperedges, points: Array) -> Measure:
         x = points[0] / points[0].max()
         values, errors = shares(subject, x)
         total = float((x ** subject.orders[0]).sum())
@@ -71,11 +74,11 @@ class SpectralRadius(Statement[Given]):
 
 
 @dataclass(frozen=True, eq=False)
-class CollatzWielandt(Evidence[Given]):
+class CollatzWielandt(Evidence[Given | Hyperedges]):
     vector: Array
     method = "Collatz–Wielandt"
 
-    def bound(self, subject: Given) -> float:
+    def bound(self, subject: Given | Hyperedges) -> float:
         x = self.vector / self.vector.max()
         powers = x ** subject.orders[0]
         if not (x.min() > 0 and powers.min() > UNDERFLOW):

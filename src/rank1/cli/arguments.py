@@ -104,7 +104,7 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     decompose.add_argument(
         "--rank", type=int, help="the number of terms (default: as the tensor shows)"
     )
-    eig = command("eig", "the real eigenpairs of a symmetric tensor")
+    eig = command("eig", "the real eigenpairs of a tensor")
     for sub in (approx, decompose, eig):
         sub.add_argument("file", metavar="FILE")
         sub.add_argument(
@@ -114,6 +114,7 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
         )
     eig.add_argument("--which", choices=("all", "largest", "smallest"), default="all")
     eig.add_argument("--kind", type=str.lower, choices=("z", "h"), default="z")
+    eig.add_argument("--mode", type=int, help="the free mode, from 0, if it is not symmetric")
     eig.add_argument("--metric", metavar="FILE", help="a positive definite matrix or tensor")
     for name in ("minimize", "maximize"):
         sub = command(name, f"the global {name[:3]}imum of a polynomial on the sphere")

@@ -100,12 +100,14 @@ def eig(args: Namespace) -> Answer:
     if args.metric:
         metric = rank1.load(args.metric, symmetric=True, **_reading(args))
     problem = {"kind": args.kind, "metric": metric}
-    subject = tensor if args.kind == "z" and metric is None else None
+    subject = tensor if args.kind == "z" and metric is None and args.mode is None else None
     if args.which == "all":
         if args.starts is not None or args.certify is not None:
             raise ValueError("--starts and --certify apply only with --which largest or smallest")
-        problem |= {"field": args.field or "real"}
+        problem |= {"field": args.field or "real", "mode": args.mode}
         return Answer(rank1.eigenpairs(tensor, **problem, **_run_options(args)), subject)
+    if args.mode is not None:
+        raise ValueError("--mode applies only with --which all")
     if args.field == "complex":
         raise ValueError("complex eigenvalues have no order; use --which all with --field complex")
     pair = rank1.extreme_eigenpair(tensor, args.which, **problem, **_solver_options(args))

@@ -1,16 +1,19 @@
 """`extreme_eigenpair`: the largest or smallest eigenvalue, as an optimum on the sphere."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 from rank1.eigen.metric import Metric, both_sides, read_metric, value_exponent
+from rank1.eigen.nonnegative import Nonnegative
 from rank1.eigen.perron import perron_pair
 from rank1.eigen.result import Eigenpair
 from rank1.eigen.search import EigenSearch
 from rank1.proofs.limits import Limit
-from rank1.tensors.convert import real_symmetric
+from rank1.tensors.compact import Compact
+from rank1.tensors.convert import ONE_MODE, real_symmetric
 from rank1.tensors.grouped import as_grouped
-from rank1.tensors.storage import Storage, SymmetricStorage
+from rank1.tensors.storage import SymmetricStorage
 from sphmaj.core.calls import (
     Certify,
     Seed,
@@ -68,10 +71,13 @@ def extreme_eigenpair(
     with controls(max_time, progress):
         check_choice("which", which, ("largest", "smallest"))
         options = read_options(starts, seed, certify, n_jobs)
-        storage, right = _read_problem(tensor, kind, metric, groups)
+        compact, right = _read_problem(tensor, kind, metric, groups)
+        storage = compact.storage
         if kind == "h" and isinstance(storage, SymmetricStorage):
             if which == "largest" and storage.is_nonnegative:
-                return perron_pair(storage, certify=bool(certify))
+                pair = perron_pair(Nonnegative.of(storage), certify=bool(certify))
+                (vector,) = compact.expanded(pair.vectors)
+                return replace(pair, vector=vector, vectors=(vector,))
             if storage.order % 2:
                 raise ValueError(
                     "for odd order only the largest H-eigenvalue of a nonnegative tensor is an "
@@ -88,7 +94,10 @@ def extreme_eigenpair(
     left, image = both_sides(storage, right, point)
     value = row_dots(left, point)[0] / row_dots(image, point)[0]
     error = max(row_norms(part)[0] for part in geometry.split(left - value * image))
-    residual, vectors = restore_scale(error, storage.exponent), tuple(geometry.split(point[0]))
+    residual, vectors = (
+        restore_scale(error, storage.exponent),
+        tuple(compact.expanded(geometry.split(point[0]))),
+    )
     warn_unless_converged(search.best.report.status, residual)
     return Eigenpair(
         value=restore_scale(value, value_exponent(storage, right)) + 0.0,
@@ -100,13 +109,15 @@ def extreme_eigenpair(
     )
 
 
-def _read_problem(tensor: Any, kind: str, metric: Any, groups: Any) -> tuple[Storage, Metric]:
+def _read_problem(tensor: Any, kind: str, metric: Any, groups: Any) -> tuple[Compact, Metric]:
     if groups is None:
-        symmetric = real_symmetric("tensor", tensor)
-        return symmetric, read_metric(symmetric, kind, metric)
+        symmetric = real_symmetric("tensor", tensor, ONE_MODE)
+        compact = Compact.of(symmetric) if metric is None else Compact(symmetric, symmetric.sizes)
+        assert isinstance(compact.storage, SymmetricStorage)
+        return compact, read_metric(compact.storage, kind, metric)
     if kind != "z" or metric is not None:
         raise ValueError("groups share Euclidean unit vectors; leave out kind and metric")
     storage = as_grouped("tensor", tensor, groups)
     if storage.is_complex:
         raise TypeError("tensor must be real; for a complex tensor use best_rank1")
-    return storage, None
+    return Compact.of(storage), None

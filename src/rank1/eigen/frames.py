@@ -42,7 +42,7 @@ def forms_of(storage: SymmetricStorage, exponent: int | None = None) -> Forms:
     return Forms(storage.sizes, [storage.powers], lambda: Entries([packed]))
 
 
-def _relative_error(forms: Forms) -> float:
+def relative_error(forms: Forms) -> float:
     packed = forms.entries().parts[0]
     largest = np.abs(packed).max()
     if not largest:
@@ -54,7 +54,7 @@ def _frame(top: Forms, bottom: Forms | None, change: Array, error: float = 0.0) 
     changed = [substituted(forms, change) for forms in (top, bottom) if forms]
     packed, *metric = (forms.entries().parts[0] for forms in changed)
     return Frame(
-        packed, metric[0] if metric else None, change, error + sum(map(_relative_error, changed))
+        packed, metric[0] if metric else None, change, error + sum(map(relative_error, changed))
     )
 
 

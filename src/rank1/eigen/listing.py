@@ -20,7 +20,7 @@ from rank1.eigen.roots import (
 )
 from rank1.eigen.systems import System, eigenvalues
 from sphmaj.core.numerics import Array, chunks, fix_signs, normalize_rows, row_dots
-from sphmaj.core.solving import Geometry
+from sphmaj.core.solving import DenseForm, Geometry
 
 _SOLVED = 2e-14  # the residual at which a singular point counts as a root
 # Against the tensor's norm: two values are one, at real singular roots and at complex ones.
@@ -115,6 +115,8 @@ def one_for_each_value(system: System, points: Array, listed: Array) -> Array:
 
 def _types(system: System, points: Array, singular: bool = False) -> Array:
     """By the curvature of T on the surface where the metric is constant."""
+    if not isinstance(system.form, DenseForm):  # no function has these as its stationary points
+        return np.full(len(points), "degenerate" if singular else "real")
     if system.dim == 1 or not len(points):
         return np.full(len(points), "maximum")
     sides = system.sides(points)

@@ -23,7 +23,7 @@ from sphmaj.core.numerics import (
     shift_exponent,
 )
 
-_NEARLY_INFINITE = 1e-5  # with a smaller denominator, a value in floats has under ten digits
+NEARLY_INFINITE = 1e-5  # with a smaller denominator, a value in floats has under ten digits
 _MAX_EXAMINED = 200  # such roots; exact arithmetic is slow
 _NEARLY_ZERO = 1e-8  # a real part, or x'x, that must not decide a sign or a length
 
@@ -73,7 +73,7 @@ class Translator:
         values = np.where(known, values, rough)
         residuals = shift_exponent(row_norms(left - values[:, None] * right), self.storage.exponent)
         if self.storage.order % 2 and not isinstance(self.metric, TensorMetric):
-            signs = _listed_signs(values, points)
+            signs = listed_signs(values, points)
             values, points = values * signs, points * signs[:, None]
         values = shift_exponent(values, value_exponent(self.storage, self.metric))
         return Pairs(values + 0.0, points + 0.0, residuals, listing.types[kept])
@@ -93,7 +93,7 @@ class Translator:
         radii = moved(listing.points, listing.radii, frame.change)[1]
         # A metric that was replaced by a matrix has no simple roots near its null cone.
         replaced = frame.metric is None and isinstance(self.metric, TensorMetric)
-        near = denominators < _NEARLY_INFINITE
+        near = denominators < NEARLY_INFINITE
         exact = self._exact if near.any() and near.sum() <= _MAX_EXAMINED and not replaced else None
         for row, denominator in zip(rows[near].tolist(), denominators[near], strict=True):
             kept[row] = denominator > 2 * order * np.sqrt(system.dim) * listing.radii[row]
@@ -104,7 +104,7 @@ class Translator:
         return kept, precise
 
 
-def _listed_signs(values: Array, points: Array) -> Array:
+def listed_signs(values: Array, points: Array) -> Array:
     """Of (λ, x) and (-λ, -x), the one with Re λ ≥ 0. At 0, conjugate pairs stay conjugate."""
     turned = (points * leading_phases(points).conj()).imag
     imaginary = np.abs(values.real) < _NEARLY_ZERO * np.abs(values)

@@ -71,7 +71,8 @@ class EigenSearch(Search):
             total = first.report.starts + second.report.starts
             self._best = self._also(second)._replace(report=replace(self.best.report, starts=total))
         elif storage.order > 2 or starts is not None:
-            self.run(None, starts)
+            has_proof = self.options.certify and storage.source
+            self.run(None, starts, pause=bool(has_proof) and self.metric is None)
         elif isinstance(storage, Packed) and storage.order == 2 and storage.dim <= MAX_DIRECT_SIZE:
             matrix = self.problem.hessian(np.zeros((1, storage.dim)))[0]
             self.run(np.linalg.eigh(matrix)[1].T[:1], 1)

@@ -11,7 +11,7 @@ from rank1.eigen.listing import Listing, list_pairs, one_for_each_value
 from rank1.eigen.roots import find_roots, line_distances
 from rank1.eigen.systems import System, path_count
 from sphmaj.core.calls import stop_reason
-from sphmaj.core.numerics import EPS, Array, monomials, normalize_rows, row_norms
+from sphmaj.core.numerics import EPS, Array, monomials, normalize_rows, row_dots, row_norms
 
 MAX_PATHS = 100_000
 MAX_MATRIX_SIZE = 5000
@@ -167,7 +167,7 @@ def _compressed(
         return Solved([(frame, null)], int(dim == 1), is_whole=dim == 1)
     core = Frame(transform(packed[None], order, basis[:rank].T)[0], None, np.eye(rank), frame.error)
     (points, types, radii), paths, lost = _by_homotopy(core, order, with_complex, rng)
-    values = System.of(core.packed, None, order, rank).form.value_and_gradient(points)[0]
+    values = row_dots(System.of(core.packed, None, order, rank).sides(points).left, points)
     nonzero = np.abs(values) > _ZERO * np.sqrt(rank)
     # The new directions are flat, so they turn a maximum below zero into a saddle, and so on.
     values = np.abs(values.real) if order % 2 else values.real  # the one of ±x that will be listed

@@ -6,7 +6,7 @@ which has n(m-1)^(n-1) roots (Chen, Han & Zhou 2016).
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,18 @@ from sphmaj.core.numerics import TINY, Array, integer_power, normalize_rows, row
 from sphmaj.core.solving import DenseForm
 
 _RAYLEIGH = 1e-3  # the least cosine between x and Q(x) at which their quotient is trusted
+
+
+class Jacobians(Protocol):
+    """A form, or a map that is no gradient but is read like one."""
+
+    order: int
+    matrix: Array
+
+    @property
+    def dim(self) -> int: ...
+
+    def hessian(self, points: Array) -> Array: ...
 
 
 class Sides(NamedTuple):
@@ -59,7 +71,7 @@ def path_count(order: int, dim: int, has_metric: bool) -> float:
     return dim * (order - 1) ** (dim - 1) if has_metric else ((order - 1) ** dim - 1) // (order - 2)
 
 
-def _image(form: DenseForm, points: Array) -> tuple[Array, Array]:
+def _image(form: Jacobians, points: Array) -> tuple[Array, Array]:
     jacobians = form.hessian(points) / form.order
     return np.einsum("kij,kj->ki", jacobians, points) / (form.order - 1), jacobians
 
@@ -76,7 +88,7 @@ def _all_choices(options: Array, places: int) -> Array:
 class System:
     """T x^(m-1) = λ·(x, or B x^(m-1)). The forms must have a Frobenius norm of about √n."""
 
-    def __init__(self, form: DenseForm, metric: DenseForm | None, tilt: complex = 0.0) -> None:
+    def __init__(self, form: Jacobians, metric: DenseForm | None, tilt: complex = 0.0) -> None:
         self.form, self.metric, self.tilt = form, metric, tilt
         self.order, self.dim = form.order, form.dim
 

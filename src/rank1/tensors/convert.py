@@ -32,6 +32,14 @@ from sphmaj.core.numerics import Array, shift_exponent
 
 _MAX_EXACT_WORK = 3e5  # products of fractions: about a second
 _NETWORKS = ("TuckerTensor", "TTTensor", "TRTensor")
+ONE_MODE = (
+    "for its own eigenpairs, name the mode that stays free: eigenpairs(tensor, mode=0), or --mode "
+    "0. rank1.symmetrize gives its symmetric part, which has the same form but other eigenvalues"
+)
+
+
+class _AsymmetryError(ValueError):
+    pass
 
 
 def is_cp_tensor(value: object) -> bool:
@@ -92,7 +100,7 @@ def as_storage(name: str, tensor: Any, symmetric: bool | None = None) -> Storage
             raise ValueError(
                 f"{name} has shape {storage.shape}; a symmetric tensor has equal sizes"
             )
-        raise ValueError(f"{name} is not symmetric; rank1.symmetrize gives its symmetric part")
+        raise _AsymmetryError(f"{name} is not symmetric; rank1.symmetrize gives its symmetric part")
     return storage
 
 
@@ -158,8 +166,12 @@ def _from_array(name: str, tensor: Any, symmetric: bool | None) -> Storage:
     return Dense(array)
 
 
-def real_symmetric(name: str, tensor: Any) -> SymmetricStorage:
-    storage = as_storage(name, tensor, symmetric=True)
+def real_symmetric(name: str, tensor: Any, remedy: str = "") -> SymmetricStorage:
+    """``remedy`` is for a tensor that is not symmetric."""
+    try:
+        storage = as_storage(name, tensor, symmetric=True)
+    except _AsymmetryError as error:
+        raise ValueError(f"{name} is not symmetric; {remedy}" if remedy else str(error)) from None
     assert isinstance(storage, SymmetricStorage)
     if storage.is_complex:
         raise TypeError(f"{name} must be real; for a complex tensor use best_rank1")

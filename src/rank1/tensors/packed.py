@@ -19,7 +19,7 @@ from sphmaj.core.numerics import (
     read_only,
     shift_exponent,
 )
-from sphmaj.core.solving import DenseForm
+from sphmaj.core.solving import DenseForm, Staircase, dense_form
 
 _MOST_REPEATS = 30  # of an entry in an unfolding, for which a matrix product is still the faster
 
@@ -32,8 +32,8 @@ class Packed(SymmetricStorage):
         self.is_complex = np.iscomplexobj(values)
 
     @cached_property
-    def form(self) -> DenseForm:
-        return DenseForm(self.scaled_packed(), self.order, self.dim)
+    def form(self) -> DenseForm | Staircase:
+        return dense_form(self.values, self.order, self.dim, self.exponent)
 
     @cached_property
     def norm(self) -> float:

@@ -203,18 +203,23 @@ class SymmetricStorage(Storage):
     @cached_property
     def connections(self) -> Array:
         """A label for each index, shared by those that nonzero entries link together."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
-        tuples = self.nonzeros()[0]
-        links = np.repeat(tuples[:, 0], self.order), tuples.ravel()
-        graph = coo_array((np.ones(tuples.size, bool), links), shape=(self.dim,) * 2)
-        return connected_components(graph, directed=False)[1]
+        return connected_parts([self.nonzeros()[0]], self.dim)
 
     def dense(self) -> Array:
         self.check_dense_size()
         unfolded = monomials.unfold(self.packed(), self.order, self.dim)
         return unfolded.take(monomials.dense_ranks(self.order - 1, self.dim), 1).reshape(self.shape)
+
+
+def connected_parts(tables: Sequence[Array], dim: int) -> Array:
+    """A label for each index, shared by those that the rows of the tables link together."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    firsts = np.concatenate([np.repeat(table[:, 0], table.shape[1]) for table in tables])
+    links = firsts, np.concatenate([table.ravel() for table in tables])
+    graph = coo_array((np.ones(len(firsts), bool), links), shape=(dim, dim))
+    return connected_components(graph, directed=False)[1]
 
 
 def common_scale(weights: Array, shifts: Array) -> tuple[Array, int]:

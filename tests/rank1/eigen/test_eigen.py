@@ -300,7 +300,7 @@ def test_isolated_nodes_components_and_no_edges(kind):
 def test_tied_components_share_and_bad_edges_are_refused():
     assert_allclose(hypergraph_centrality([(1, 2, 3), (4, 5, 6)]).vector, 1 / 6)
     assert hypergraph_centrality([(1, 2, 3), (3, 2, 1)]).value == pytest.approx(2)
-    for edges, cause in (([(1, 2), (1, 2, 3)], "one size"), ([(1, 1, 2)], "twice")):
+    for edges, cause in (([(1, 2), ()], "size from 1"), ([(1, 1, 2)], "twice")):
         with pytest.raises(ValueError, match=cause):
             hypergraph_centrality(edges)
 

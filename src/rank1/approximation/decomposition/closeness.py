@@ -8,7 +8,7 @@ import numpy as np
 
 from rank1.approximation.decomposition.pencil import shared_columns
 from sphmaj.core.checking import weighted_monomials
-from sphmaj.core.numerics import Array, as_complex, as_real, monomials, row_dots
+from sphmaj.core.numerics import Array, as_complex, as_real, contracted, monomials, row_dots
 from sphmaj.core.solving import MAX_SINGLE_ORDER, BaseObjective, Geometry, Traits
 
 _POLISHED = 2e-12  # a residual that the joint refinement would not improve
@@ -48,15 +48,12 @@ class Closeness(BaseObjective):
             return as_complex(points).T
         return np.ascontiguousarray(points.T, dtype=self.rows.dtype)
 
-    def _contracted(self, packed: Array, columns: Array) -> Array:
-        """Each tensor with all its indices but one on its own point; both are in columns."""
-        lower = self.counts * monomials.evaluate(columns.conj(), self.degree - 1)
-        return np.einsum("isk,sk->ik", packed[self.table], lower).T
-
     def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
         columns = self._columns(points)
         coordinates = self.rows @ monomials.evaluate(columns, self.degree)
-        images = 2 * self.degree * self._contracted(self.packed @ coordinates, columns)
+        images = (
+            2 * self.degree * contracted(self.packed @ coordinates, columns.conj(), self.degree).T
+        )
         values = np.einsum("jk,jk->k", coordinates.conj(), coordinates).real
         return values.astype(float), as_real(images) if self.geometry.is_complex else images
 
@@ -95,5 +92,5 @@ class Closeness(BaseObjective):
     def random_starts(self, count: int, rng: np.random.Generator) -> Array:
         """Random tensors of the span, applied to random points: they lean towards the terms."""
         tensors = self.packed @ rng.standard_normal((self.packed.shape[1], count))
-        starts = self._contracted(tensors, self._columns(self.geometry.random(count, rng)))
+        starts = contracted(tensors, self._columns(self.geometry.random(count, rng)), self.degree).T
         return self.geometry.join([starts.astype(complex if self.geometry.is_complex else float)])

@@ -14,6 +14,7 @@ from rank1.approximation.masked import MaskedSearch, warn_if_undetermined
 from rank1.approximation.peak import over_complex, tidy
 from rank1.approximation.result import as_cp_tensor
 from rank1.certificates.tail import least_error
+from rank1.tensors.compact import Compact
 from rank1.tensors.masked import Masked, as_masked
 from rank1.tensors.storage import Model, Storage
 from sphmaj.core.calls import (
@@ -93,7 +94,9 @@ def decompose(
         if rank is not None and whole_number("rank", rank) > MAX_RANK:
             raise ValueError(f"rank {rank} is past the limit of {MAX_RANK}")
         options = read_options(starts, seed, n_jobs=n_jobs)
-        storage = as_masked("tensor", tensor, mask, None, symmetric)
+        compact = Compact.of(as_masked("tensor", tensor, mask, None, symmetric))
+        storage = compact.storage
+        check_size("the result", 2 * (rank or 1) * sum(compact.sizes), "ask for a lower rank")
         check_size("the factors", 20 * (rank or 1) * sum(storage.sizes), "ask for a lower rank")
         fit = _fit(storage, rank, over_complex(storage, field), options)
         rank = int(rank or len(fit.model.weights))
@@ -112,7 +115,7 @@ def decompose(
     spare = rank - len(order)
     rows = [np.vstack([f[order], np.repeat(np.eye(1, f.shape[1]), spare, axis=0)]) for f in factors]
     weights = np.append(shift_exponent(weights[order], storage.exponent), np.zeros(spare))
-    result = as_cp_tensor(weights, storage.by_mode(rows))
+    result = as_cp_tensor(weights, storage.by_mode(compact.expanded(rows)))
     result.relative_error, result.error_bound = fit.error, bound
     result.status, result.converged = status, status == "converged"
     return result

@@ -1,25 +1,16 @@
 """A stack of forms, each applied to points of its own."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from rank1.certificates.stacked.local import Jet, jet
-from sphmaj.core.numerics import Array, chunks, monomials
+from sphmaj.core.numerics import Array, chunks, contraction_tables, monomials
 
 _BLOCK_ENTRIES = 2**17  # of the matrices that are gathered at once, which then stay in the cache
 
 
-@lru_cache(maxsize=8)
-def _tables(order: int, dim: int) -> tuple[Array, Array]:
-    rest = max(order - 2, 0)
-    rows, columns = monomials.tuples(order - rest, dim), monomials.tuples(rest, dim)
-    return monomials.pair_ranks(rows, columns, dim), monomials.multiplicities(rest, dim)
-
-
 def pair_matrices(packed: Array, order: int, dim: int) -> Array:
     """For each tensor, the matrix that takes the monomials of x to the packed T x^(m-2)."""
-    places, counts = _tables(order, dim)
+    places, counts = contraction_tables(order, dim, min(order, 2))
     return packed.take(places, axis=1) * counts
 
 
