@@ -12,6 +12,8 @@ from sphmaj.algebra import monomials
 
 MAX_DEGREE = 1_000_000
 MAX_PRODUCTS = 30_000_000  # pairs of terms multiplied in one product or power
+MAX_FACTORS = 50_000_000  # powers of variables in all the terms of a product: 800 MB
+_FACTORS_AT_ONCE = 4_000_000
 _VANISHES = -2000  # an exponent of two that underflows to zero
 
 
@@ -208,7 +210,8 @@ class Terms(NamedTuple):
         check_degree(self.degree + other.degree)
         _check_products(self.size * other.size, "this product")
         parts = [self.take(np.zeros(0, int))]
-        for part in chunks(self.size, 500_000 // max(other.size, 1)):
+        width = int(self.widths.max(initial=0) + other.widths.max(initial=0))
+        for part in chunks(self.size, _FACTORS_AT_ONCE // max(other.size * max(width, 8), 1)):
             own = np.arange(part.start, part.stop)
             left = self.take(np.repeat(own, other.size))
             right = other.take(np.tile(np.arange(other.size), len(own)))
@@ -220,7 +223,10 @@ class Terms(NamedTuple):
             parts.append(
                 Terms.from_factors(owners, variables, powers, products, self.dim).collected()
             )
-        return parts[1] if len(parts) == 2 else Terms.join(parts).collected()
+            if sum(len(own.variables) for own in parts) > MAX_FACTORS:
+                parts = [Terms.join(parts).collected()]
+                _check_factors(len(parts[0].variables))
+        return parts[1] if len(parts) == 2 and not parts[0].size else Terms.join(parts).collected()
 
     def power(self, exponent: int) -> "Terms":
         check_degree(max(self.degree, 1) * exponent)
@@ -266,6 +272,34 @@ class Terms(NamedTuple):
         coefficients = copies.coefficients * self.powers
         return self.variables, Terms(
             offsets, copies.variables[left], powers[left], coefficients, self.dim
+        )
+
+
+def check_product(factors: Sequence[Terms]) -> None:
+    """Refuse one that is surely too large, before it is begun.
+
+    A term with a variable that no earlier sum has, and that no other term of its sum has, adds a
+    copy of all the terms so far. Nothing cancels those.
+    """
+    seen, size, least_factors = np.zeros(factors[0].dim, bool), 1.0, 0.0
+    for terms in factors:
+        counts = np.bincount(terms.variables, minlength=terms.dim)
+        is_fresh = ~seen[terms.variables]
+        owning = np.count_nonzero(terms.sum_over_factors(is_fresh & (counts[terms.variables] == 1)))
+        copies = max(owning + (np.count_nonzero(terms.sum_over_factors(is_fresh) == 0) == 1), 1)
+        if not terms.size:
+            return
+        _check_products(size * terms.size, "this product")
+        size, least_factors = size * copies, least_factors * copies + size * owning
+        _check_factors(least_factors)
+        seen[terms.variables] = True
+
+
+def _check_factors(count: float) -> None:
+    if count > MAX_FACTORS:
+        raise ValueError(
+            f"the terms of this product hold more than the limit of {MAX_FACTORS:,} variables in "
+            "all; pass it to minimize or maximize as a function with its gradient"
         )
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from sphmaj.algebra.terms import MAX_DEGREE, Terms
+from sphmaj.algebra.terms import MAX_DEGREE, Terms, check_product
 from sphmaj.polynomial.names import check_names, natural_order
 
 _MAX_DEPTH = 100
@@ -195,6 +195,8 @@ class _Parser:
         if not sums:
             return _Monomial(coefficient, factors)
         result = self.collect([_Monomial(coefficient, factors)])
+        if len(sums) > 1:
+            check_product([result, *sums])
         for factor in sums:
             result = result.times(factor)
         return result

@@ -208,3 +208,11 @@ def test_majorize_says_when_it_stops_early():
     with pytest.warns(sphmaj.ConvergenceWarning, match="stalled"):
         assert not sphmaj.majorize(ARRAY * 1e-30, [1, 0, 0]).converged
     assert sphmaj.majorize(parse("3x + 4y"), [1, 0], radius=2).value == pytest.approx(-10)
+
+
+@pytest.mark.parametrize("factor", ["(x{0}+y{0})", "(1+x{0})", "(x{0}-2x{1})"])
+def test_a_huge_product_of_sums_is_refused_before_it_is_begun(factor, monkeypatch):
+    assert Polynomial.parse("".join(factor.format(i, i + 1) for i in range(8))).degree == 8
+    monkeypatch.setattr("sphmaj.algebra.terms.Terms.times", pytest.fail)
+    with pytest.raises(ValueError, match="this product"):
+        Polynomial.parse("*".join(factor.format(i, i + 1) for i in range(40)))
