@@ -59,17 +59,48 @@ def at_scale(label, make, small, large, block):
     return first
 
 
+def with_row_names(text):
+    rows = enumerate(text.replace(" ", ",").splitlines(), 1)
+    return '"","i","j","k","value"\n' + "".join(f'"{number}",{row}\n' for number, row in rows)
+
+
+SPELLINGS = {
+    "a header": lambda text: f"i j k value\n{text}".encode(),
+    "a title and tabs": lambda text: f"Counts, 2020\n\n{text}".replace(" ", "\t").encode(),
+    "comments": lambda text: f"# first\n{text}\n# last\n".encode(),
+    "CSV from Excel": lambda text: (
+        f"i j k value\n{text}".replace(" ", ",").replace("\n", "\r\n").encode("utf-8-sig")
+    ),
+    "semicolons and decimal commas": lambda text: text.replace(" ", ";").replace(".", ",").encode(),
+    "a comma after each row": lambda text: text.replace(" ", ",").replace("\n", ",\n").encode(),
+    "CSV from R": lambda text: with_row_names(text).encode(),
+    "all cells quoted": lambda text: ('"' + text.replace(" ", '","').replace("\n", '"\n"'))[
+        :-1
+    ].encode(),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "Fortran's exponents": lambda text: text.replace("e", "D").encode(),
+}
+
+
 def reading(entries):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large.tns")
         table = np.column_stack([rng.permuted(entries[0], axis=1) + 1, entries[1]])
         np.savetxt(path, rng.permutation(table), "%d %d %d %.10g")
         ours, peer = timed(lambda: rank1.load(path))[0], timed(lambda: np.loadtxt(path))[0]
-    report(
-        "a million-line .tns: time over numpy.loadtxt's",
-        ours / peer,
-        note=f"{ours:.2f} s against {peer:.2f} s",
-    )
+        report(
+            "a million-line .tns: time over numpy.loadtxt's",
+            ours / peer,
+            note=f"{ours:.2f} s against {peer:.2f} s",
+        )
+        text, norm = path.read_text(), rank1.load(path).norm()
+        for name, spell in SPELLINGS.items():
+            other = Path(folder, "other")
+            other.write_bytes(spell(text))
+            clean = timed(lambda: rank1.load(path))[0]
+            seconds, tensor = timed(lambda other=other: rank1.load(other))
+            require(tensor.norm() == norm, f"{name} gives another tensor")
+            report(f"{name}: time over the clean file's", seconds / clean, at_most=2)
 
 
 if __name__ == "__main__":

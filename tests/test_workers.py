@@ -1,6 +1,8 @@
 """Workers, a cluster on loopback, time limits and progress bars."""
 
 import os
+import subprocess
+import sys
 import time
 
 import dask.array
@@ -38,7 +40,7 @@ def client():
         yield connected
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_the_answer_does_not_depend_on_the_workers(backend):
     before = threadpool_info()
     with joblib.parallel_config(backend):
@@ -52,6 +54,60 @@ def test_workers_use_one_blas_thread():
 
     with joblib.parallel_config("threading"):
         assert list(spread(threads, [(), ()], 2)) == [{1}, {1}]
+
+
+LATE_BLAS = """
+from threadpoolctl import threadpool_info, threadpool_limits
+from sphmaj._runtime import one_blas_thread
+with one_blas_thread():
+    before = len(threadpool_info())
+import scipy.linalg
+threadpool_limits(2)
+with one_blas_thread():
+    print(len(threadpool_info()) > before, {pool["num_threads"] for pool in threadpool_info()})
+"""
+
+
+def test_a_blas_that_loads_later_is_limited_too():
+    run = subprocess.run([sys.executable, "-c", LATE_BLAS], capture_output=True, check=True)
+    assert run.stdout.decode().split() == ["True", "{1}"]
+
+
+def test_samples_on_a_cluster_take_n_jobs(client):
+    samples = np.random.default_rng(0).exponential(size=(400, 3))
+    remote = SymmetricTensor.from_samples(dask.array.from_array(samples, chunks=(200, 3)), 3)
+    local = SymmetricTensor.from_samples(samples, 3)
+    found = rank1.best_rank1(remote, starts=600, n_jobs=2, certify=False)
+    assert found.weight == pytest.approx(rank1.best_rank1(local).weight)
+    fit = rank1.decompose(remote, 2, n_jobs=2)
+    assert fit.relative_error == pytest.approx(rank1.decompose(local, 2).relative_error, rel=1e-5)
+
+
+def test_a_masked_dask_array_is_refused():
+    samples = dask.array.ma.masked_greater(dask.array.arange(12.0).reshape(4, 3), 10)
+    with pytest.raises(ValueError, match="X has masked entries"):
+        SymmetricTensor.from_samples(samples, 3)
+    with pytest.raises(ValueError, match="loadings has masked entries"):
+        sphmaj.varimax(samples)
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        lambda: rank1.best_rank1(gaussian(4, 30), starts=20, certify=True, max_time=0.5),
+        lambda: sphmaj.squared_mds(
+            np.random.default_rng(0).random(19900), starts=1, certify=True, max_time=0.3
+        ),
+    ],
+)
+def test_a_time_limit_says_that_the_proof_was_cut_short(solve):
+    with pytest.warns(rank1.ConvergenceWarning) as caught:
+        result = solve()
+    assert any("max_time: the proof was cut short" in str(own.message) for own in caught)
+    assert (result.status, result.advice) == (
+        "max_time",
+        "the proof was cut short; allow it more time",
+    )
 
 
 def test_on_a_cluster(client):
@@ -99,8 +155,8 @@ def test_a_worker_is_lost_midway(client, tmp_path):
 def test_a_time_limit_gives_the_best_so_far():
     array, begin = gaussian(3, 40), time.monotonic()
     with pytest.warns(rank1.ConvergenceWarning, match="time limit"):
-        result = rank1.best_rank1(array, starts=5_000_000, max_time=0.2)
-    assert time.monotonic() - begin < 60
+        result = rank1.best_rank1(array, starts=5_000_000, max_time=0.2, certify=False)
+    assert time.monotonic() - begin < 3
     assert (result.status, result.starts < 5_000_000) == ("max_time", True)
     assert result.weight == pytest.approx(array @ result.vector @ result.vector @ result.vector)
     with pytest.warns(rank1.ConvergenceWarning):

@@ -10,7 +10,7 @@ from rank1.eigen.spectrum import eigenpairs
 from rank1.hypergraph import Centrality, adjacency_tensor, hypergraph_centrality
 from rank1.io.loading import load, load_table
 from rank1.io.saving import save
-from rank1.io.tables import Table
+from rank1.io.text.table import Table
 from rank1.tensors.sparse import SparseTensor
 from rank1.tensors.symmetric import SymmetricTensor, symmetrize
 from rank1.tensors.voigt import from_voigt

@@ -5,14 +5,13 @@ in the order of the chunks.
 """
 
 import copy
-import sys
 from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from sphmaj.core.calls import as_double, numeric_array, one_blas_thread
+from sphmaj.core.calls import as_double, is_from, numeric_array, one_blas_thread
 from sphmaj.core.numerics import Array, binary_exponent, chunks, largest_magnitude, shift_exponent
 
 _CHUNK_ENTRIES = 2**20
@@ -60,11 +59,15 @@ class Rows:
     """Weighted rows, divided by ``2**exponent``. One weight may stand for all."""
 
     def __init__(self, name: str, data: Any, weights: Array | None, *, real: bool = False) -> None:
-        dask = sys.modules.get("dask.array")
-        self.is_remote = dask is not None and isinstance(data, dask.Array)
+        self.is_remote = is_from("dask.array", data, "Array")
         mapped = isinstance(data, np.memmap)
         if self.is_remote:
             numeric_array(name, np.zeros(1, data.dtype), allow_complex=not real)
+            if (
+                np.ma.isMaskedArray(data._meta)
+                and data.map_blocks(np.ma.getmaskarray, dtype=bool).any()
+            ):
+                raise ValueError(f"{name} has masked entries; fill them first")
             data = data.compute_chunk_sizes() if np.isnan(data.shape).any() else data
         else:
             data = numeric_array(name, data, allow_complex=not real)

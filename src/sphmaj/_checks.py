@@ -1,13 +1,13 @@
 """Checks at the public entrances. Each error names the argument, the cause and the remedy."""
 
 import numbers
-import sys
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from sphmaj._arrays import Array, largest_magnitude, normalize_rows
+from sphmaj._foreign import is_any_sparse, is_from, sparse_entries
 
 Seed = int | np.random.Generator | None
 Certify = bool | Literal["auto"]
@@ -27,19 +27,13 @@ class NaNError(ValueError):
         return f"{self.finding}; replace or remove such entries"
 
 
-def is_sparse(value: object) -> bool:
-    # Nothing can be a sparse array before its module is loaded, and loading it takes time.
-    module = sys.modules.get("scipy.sparse")
-    return module is not None and bool(module.issparse(value))
-
-
 def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> Array:
     """View ``value`` as a non-empty array of numbers, in its own dtype and without copying."""
+    if is_from("dask.array", value, "Array") and np.ma.isMaskedArray(value._meta):
+        value = value.compute()  # NumPy's conversion would drop the mask
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
-    if is_sparse(value):
-        check_size(name, float(np.prod(value.shape, dtype=float)))
-        value = value.toarray()
+    value = _formed(name, value)
     if hasattr(value, "detach"):  # a PyTorch tensor, which may be tracking gradients
         value = value.detach().resolve_conj()
         value = value.float() if "bfloat" in str(value.dtype) else value  # NumPy has no such type
@@ -57,6 +51,22 @@ def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> Arra
         raise TypeError(f"{name} must be real, got complex numbers")
     if array.size == 0:
         raise ValueError(f"{name} is empty (shape {array.shape}); give at least one entry")
+    return array
+
+
+def _formed(name: str, value: Any) -> Any:
+    """The entries of an object that NumPy cannot convert by itself."""
+    if is_from("pyttb", value, "tensor", "tenmat"):
+        return value.data
+    is_factored = is_from("pyttb", value, "ktensor", "ttensor", "sumtensor")
+    if not (is_factored or is_any_sparse(value)):
+        return value
+    check_size(name, float(np.prod(value.shape, dtype=float)))
+    if is_factored:
+        return value.full().data
+    indices, values, shape = sparse_entries(name, value)
+    array = np.zeros(shape, values.dtype)
+    np.add.at(array, tuple(indices.T), values)
     return array
 
 

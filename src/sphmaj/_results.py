@@ -13,7 +13,7 @@ _EXPLANATIONS = {
     "max_iterations": "the iteration limit was reached",
     "stalled": "steps stopped gaining before the gradient vanished; if that is your own, check it",
     "max_time": "the time limit was reached, so this is the best result so far",
-    "interrupted": "the search was interrupted, so this is the best result so far",
+    "interrupted": "the work was interrupted, so this is the best result so far",
 }
 
 
@@ -52,12 +52,6 @@ _SKIPPED = 'no proof was tried; certify="auto" or True tries one'
 
 def goes_further(means: str) -> str:
     return f"certify=True can go further, with {means}"
-
-
-def advised(report: "Report", certify: object, means: str | None = None) -> "Report":
-    """For a problem with one kind of bound, which ``certify=True`` gives by these ``means``."""
-    advice = goes_further(means) if means and certify is not True else NOTHING_FURTHER
-    return dataclasses.replace(report, advice=advice) if certify else report
 
 
 def advice_for(result: object) -> str:

@@ -5,18 +5,21 @@ A public function opens `controls`; the loops below it ask `stop_reason` and `pr
 
 import dataclasses
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, lru_cache, partial
+from itertools import islice
 from typing import Any, Literal, TypeVar
 
 from sphmaj._checks import positive_number
 
 Result = TypeVar("Result")
 StopReason = Literal["max_time", "interrupted"]
+_TASKS_PER_WORKER = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,6 +27,7 @@ class _Controls:
     deadline: float = float("inf")
     progress: bool = False
     interrupt: threading.Event | None = None
+    is_optional: bool = False
 
 
 _DEFAULT = _Controls()
@@ -48,6 +52,10 @@ def controls(max_time: float | None = None, progress: bool = False) -> Iterator[
         yield
 
 
+class _Abandoned(BaseException):
+    """Ctrl-C came during work that can be left unfinished."""
+
+
 @contextmanager
 def stop_on_interrupt() -> Iterator[None]:
     """Make the first Ctrl-C end the work with its best result so far; a second one aborts."""
@@ -57,6 +65,8 @@ def stop_on_interrupt() -> Iterator[None]:
         if interrupt.is_set():
             raise KeyboardInterrupt
         interrupt.set()
+        if _current.get().is_optional:
+            raise _Abandoned
 
     previous = signal.signal(signal.SIGINT, handle)
     try:
@@ -64,6 +74,17 @@ def stop_on_interrupt() -> Iterator[None]:
             yield
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+def unless_interrupted(work: Callable[[], Result]) -> Result | None:
+    """For work that a result can do without. Ctrl-C leaves it at once, wherever it stands."""
+    if stop_reason() == "interrupted":
+        return None
+    try:
+        with _changed(is_optional=True):
+            return work()
+    except _Abandoned:
+        return None
 
 
 def stop_reason() -> StopReason | None:
@@ -92,17 +113,25 @@ def spread(
     if n_jobs in (None, 1):
         yield from (function(*task) for task in tasks)
         return
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, effective_n_jobs, parallel, wrap_non_picklable_objects
 
     # Wall-clock time, because monotonic clocks do not agree between machines.
     end = time.time() + _current.get().deadline - time.monotonic()
+    run = delayed(_run_in_worker)
     with one_blas_thread():
-        yield from Parallel(n_jobs=n_jobs, return_as="generator")(
-            delayed(_run_in_worker)(function, end, *task) for task in tasks
-        )
+        if getattr(parallel.get_active_backend()[0], "supports_return_generator", False):
+            yield from Parallel(n_jobs, return_as="generator")(
+                run(end, function, *t) for t in tasks
+            )
+            return
+        # The multiprocessing backend returns whole lists only, and cannot pickle a closure.
+        waiting, size = iter(tasks), _TASKS_PER_WORKER * effective_n_jobs(n_jobs)
+        with Parallel(n_jobs) as pool:
+            while group := [partial(function, *task) for task in islice(waiting, size)]:
+                yield from pool(run(end, wrap_non_picklable_objects(call)) for call in group)
 
 
-def _run_in_worker(function: Callable[..., Result], end: float, *task: Any) -> Result:
+def _run_in_worker(end: float, function: Callable[..., Result], *task: Any) -> Result:
     with one_blas_thread(), _changed(deadline=time.monotonic() + end - time.time()):
         return function(*task)
 
@@ -117,8 +146,9 @@ def can_compile() -> bool:
     return True
 
 
-@cache
-def _thread_pools() -> Any:
+@lru_cache(maxsize=1)
+def _thread_pools(loaded_modules: int) -> Any:
+    """The search takes milliseconds. It is repeated after any import, which may bring a BLAS."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -129,4 +159,4 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 
     Use it in the workers and around them: threads may share one limit, and undo each other's.
     """
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas")

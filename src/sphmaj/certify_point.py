@@ -14,8 +14,9 @@ from sphmaj._checks import (
     sphere_sizes,
     whole_number,
 )
-from sphmaj._runtime import controls
+from sphmaj._runtime import controls, stop_reason
 from sphmaj._units import SIGNS, Sense
+from sphmaj.bounds.advice import warn_of_cut
 from sphmaj.bounds.driver import prove
 from sphmaj.bounds.effort import THOROUGH, UTMOST, check_gram_size
 from sphmaj.bounds.relaxation import gram_size
@@ -86,7 +87,9 @@ def certify(
         # The solver is fastest when it aims at the true optimum, so look for that first.
         search.run(point[None], _STARTS)
         certificate = prove(statement, forms, methods, search, point)
-    assert certificate is not None
+        assert certificate is not None
+        if stop_reason() and not certificate.proved:
+            warn_of_cut()
     return certificate
 
 

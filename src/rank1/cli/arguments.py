@@ -63,6 +63,9 @@ def _add_reading(parser: argparse.ArgumentParser, tensor: bool) -> None:
         "--shape", type=_shape, metavar="N,N,…", help="if the largest indices do not tell it"
     )
     group.add_argument("--layout", choices=LAYOUTS, help="how to read an ambiguous table or matrix")
+    group.add_argument(
+        "--duplicates", choices=("sum", "once"), help="whether rows for one entry add up"
+    )
     group.add_argument("--convention", choices=CONVENTIONS, help="the order of 15 kurtosis entries")
 
 

@@ -1,9 +1,10 @@
-"""What each command computes."""
+"""What each command reads, and what it then computes."""
 
 import os
 import re
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,8 +13,9 @@ import numpy as np
 import rank1
 import sphmaj
 from rank1.approximation.result import as_cp_tensor
-from rank1.io.files import Options, opened
-from rank1.io.loading import read_content
+from rank1.io.files import opened
+from rank1.io.loading import read_content, read_options, tensor_of
+from rank1.io.text.polynomials import is_polynomial_text, without_comments
 from rank1.tensors.convert import cp_arrays, real_symmetric
 from sphmaj.core.numerics import Array
 
@@ -21,6 +23,9 @@ from sphmaj.core.numerics import Array
 class Answer(NamedTuple):
     result: Any
     subject: Any = None  # the tensor or polynomial
+
+
+Solve = Callable[[], Answer]
 
 
 @dataclass(frozen=True)
@@ -56,9 +61,13 @@ def _reading(args: Namespace) -> dict[str, Any]:
     return {"decimal": args.decimal, "encoding": args.encoding}
 
 
+def _file_options(args: Namespace) -> dict[str, Any]:
+    names = ("symmetric", "variable", "shape", "layout", "convention", "duplicates")
+    return {name: getattr(args, name) for name in names} | _reading(args)
+
+
 def _tensor(args: Namespace) -> Any:
-    names = ("symmetric", "variable", "shape", "layout", "convention", "decimal", "encoding")
-    return rank1.load(args.file, **{name: getattr(args, name) for name in names})
+    return rank1.load(args.file, **_file_options(args))
 
 
 def _polynomial(args: Namespace) -> sphmaj.Polynomial:
@@ -67,63 +76,71 @@ def _polynomial(args: Namespace) -> sphmaj.Polynomial:
         if re.search(r"\w\.[a-zA-Z]{2,}$", args.file):
             raise FileNotFoundError(2, "No such file or directory", args.file)
         return sphmaj.Polynomial.parse(args.file)
-    with opened(args.file) as stream:
-        options = Options(variable=args.variable, layout=args.layout, encoding=args.encoding)
-        text = read_content(stream, options)
-        if isinstance(text, str):
-            text = re.sub(r"#.*", lambda comment: " " * len(comment[0]), text)
-            if not re.search(r"[0-9][ \t,;]+[+-]?[0-9]+(?![\w^])", text):  # no row of numbers
-                return sphmaj.Polynomial.parse(text)
-    storage = real_symmetric("the tensor", _tensor(args))
+    options = read_options(**_file_options(args))
+    with opened(args.file) as stream:  # once only, since it may be a pipe
+        content = read_content(stream, options)
+        if isinstance(content, str) and is_polynomial_text(content):
+            return sphmaj.Polynomial.parse(without_comments(content))
+        tensor = tensor_of(content, args.file, options)
+    storage = real_symmetric("the tensor", tensor)
     if storage.source is None or storage.source.summands > 1:
         args.certify = False  # the polynomial does not know the errors of entries that were formed
     return rank1.SymmetricTensor(storage).to_polynomial()
 
 
-def approx(args: Namespace) -> Answer:
+def approx(args: Namespace) -> Solve:
     tensor = _tensor(args)
-    problem = {"symmetric": args.symmetric, "field": args.field}
-    return Answer(rank1.best_rank1(tensor, **problem, **_solver_options(args)), tensor)
+    options = {"symmetric": args.symmetric, "field": args.field} | _solver_options(args)
+    return lambda: Answer(rank1.best_rank1(tensor, **options), tensor)
 
 
-def decompose(args: Namespace) -> Answer:
+def decompose(args: Namespace) -> Solve:
     tensor = _tensor(args)
     problem = {"symmetric": args.symmetric, "field": args.field, "starts": args.starts}
-    cp = rank1.decompose(tensor, args.rank, **problem, **_run_options(args))
-    weights, factors = cp_arrays("the fit", *cp)
-    reported = (cp.relative_error, cp.error_bound, cp.status, cp.converged)
-    return Answer(Decomposition(weights.real, tuple(factors), *reported), tensor)
+
+    def solve() -> Answer:
+        cp = rank1.decompose(tensor, args.rank, **problem, **_run_options(args))
+        weights, factors = cp_arrays("the fit", *cp)
+        reported = (cp.relative_error, cp.error_bound, cp.status, cp.converged)
+        return Answer(Decomposition(weights.real, tuple(factors), *reported), tensor)
+
+    return solve
 
 
-def eig(args: Namespace) -> Answer:
+def eig(args: Namespace) -> Solve:
     tensor, metric = _tensor(args), None
     if args.metric:
         metric = rank1.load(args.metric, symmetric=True, **_reading(args))
-    problem = {"kind": args.kind, "metric": metric}
+    options = {"kind": args.kind, "metric": metric}
     subject = tensor if args.kind == "z" and metric is None and args.mode is None else None
     if args.which == "all":
         if args.starts is not None or args.certify is not None:
             raise ValueError("--starts and --certify apply only with --which largest or smallest")
-        problem |= {"field": args.field or "real", "mode": args.mode}
-        return Answer(rank1.eigenpairs(tensor, **problem, **_run_options(args)), subject)
+        options |= {"field": args.field or "real", "mode": args.mode} | _run_options(args)
+        return lambda: Answer(rank1.eigenpairs(tensor, **options), subject)
     if args.mode is not None:
         raise ValueError("--mode applies only with --which all")
     if args.field == "complex":
         raise ValueError("complex eigenvalues have no order; use --which all with --field complex")
-    pair = rank1.extreme_eigenpair(tensor, args.which, **problem, **_solver_options(args))
-    return Answer(pair, subject)
+    options |= _solver_options(args)
+    return lambda: Answer(rank1.extreme_eigenpair(tensor, args.which, **options), subject)
 
 
-def optimize(args: Namespace) -> Answer:
+def optimize(args: Namespace) -> Solve:
     asked, p = args.certify, _polynomial(args)
-    solve = sphmaj.minimize if args.command == "minimize" else sphmaj.maximize
-    result = solve(p, radius=args.radius, **_solver_options(args))
-    if args.certify is not asked:
-        result = replace(result, advice="the eig command proves the extremes of a factored tensor")
-    return Answer(result, p)
+    search = sphmaj.minimize if args.command == "minimize" else sphmaj.maximize
+
+    def solve() -> Answer:
+        result = search(p, radius=args.radius, **_solver_options(args))
+        if args.certify is not asked:
+            advice = "the eig command proves the extremes of a factored tensor"
+            result = replace(result, advice=advice)
+        return Answer(result, p)
+
+    return solve
 
 
-def mds(args: Namespace) -> Answer:
+def mds(args: Namespace) -> Solve:
     table, weights = rank1.load_table(args.file, variable=args.variable, **_reading(args)), None
     if args.weights:
         given = rank1.load_table(args.weights, **_reading(args))
@@ -134,8 +151,8 @@ def mds(args: Namespace) -> Answer:
             order = [given.labels.index(label) for label in table.labels]
             weights = weights[np.ix_(order, order)]
     options = _solver_options(args)
-    options["labels"] = table.labels
-    return Answer(sphmaj.squared_mds(table.values, args.dim, weights, args.squared, **options))
+    options.update(labels=table.labels, squared=args.squared)
+    return lambda: Answer(sphmaj.squared_mds(table.values, args.dim, weights, **options))
 
 
 COMMANDS = {

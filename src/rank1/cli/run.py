@@ -9,19 +9,20 @@ from collections.abc import Sequence
 
 from rank1.cli.arguments import parse_arguments
 from rank1.cli.commands import COMMANDS
+from rank1.cli.interruption import INTERRUPTED, Watch
 from rank1.cli.picture import check_picture_name, save_picture, save_slice
 from rank1.cli.report import as_json, as_text, check_output_name, save_result
 from rank1.cli.volumes import check_arguments, find_peaks
 from sphmaj.core.calls import stop_on_interrupt
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_BAD_INPUT = 2
 
 
 def _say(kind: str, message: object) -> None:
     print(f"rank1: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
-def _run(arguments: Sequence[str]) -> int:
+def _run(arguments: Sequence[str], watch: Watch) -> None:
     args = parse_arguments(arguments)
     # Before the work, so that a slip in a name does not cost the result.
     if args.command == "peaks":
@@ -39,10 +40,15 @@ def _run(arguments: Sequence[str]) -> int:
         ):
             raise ValueError(f"{path} is an input file; save to another")
 
+    watch.begin("reading the input")
     if args.command == "peaks":
-        return _run_peaks(args)
+        _run_peaks(args, watch)
+        return
+    solve = COMMANDS[args.command](args)
+    watch.begin("solving, before there was a result to give")
     with stop_on_interrupt():
-        answer = COMMANDS[args.command](args)
+        answer = solve()
+    watch.begin("writing the result", may_kill=False)
     if args.output:
         save_result(args.output, answer)
     if args.plot:
@@ -50,37 +56,42 @@ def _run(arguments: Sequence[str]) -> int:
     text = json.dumps(as_json(answer.result)) if args.json else as_text(answer)
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-    return _INTERRUPTED if answer.result.status == "interrupted" else 0
 
 
-def _run_peaks(args: Namespace) -> int:
+def _run_peaks(args: Namespace, watch: Watch) -> None:
     """Ctrl-C ends it at once, since half an image is of no use."""
+    watch.begin("finding the peaks; no image was written")
     source, peaks, summary = find_peaks(args)
+    watch.begin("writing the result", may_kill=False)
     source.write_like(args.output, peaks)
     if args.plot:
         save_slice(args.plot, peaks)
     lines = [f"{name:<15} {count:,}" for name, count in summary.items()]
     print(json.dumps(summary) if args.json else "\n".join(lines), flush=True)
-    return 0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the ``rank1`` command, and return its exit status."""
-    with warnings.catch_warnings(record=True) as caught:
+    watch, status = Watch(), 0
+    with warnings.catch_warnings(record=True) as caught, watch.listening():
         warnings.simplefilter("always", UserWarning)
         try:
-            status = _run(sys.argv[1:] if arguments is None else arguments)
+            _run(sys.argv[1:] if arguments is None else arguments, watch)
         except KeyboardInterrupt:
-            return _INTERRUPTED
+            watch.say_cut_short()
+            return INTERRUPTED
         except BrokenPipeError:  # the reader has seen enough, as with `| head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
-        except OSError as error:
-            _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
-            return _BAD_INPUT
-        except (ValueError, TypeError, MemoryError) as error:
-            _say("error", str(error) or "out of memory")
-            return _BAD_INPUT
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        except (OSError, ValueError, TypeError, MemoryError) as error:
+            _say("error", _cause(error))
+            status = _BAD_INPUT
+    for message in dict.fromkeys(str(warning.message) for warning in caught if not status):
         _say("warning", message)
-    return status
+    return INTERRUPTED if watch.was_interrupted else status
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or "out of memory"

@@ -9,13 +9,14 @@ import os
 import re
 import secrets
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 MAX_BYTES = 2**31  # of a text file, or of any file after decompression
+_PIECE, _MOST_UNMEASURED = 2**24, 2**28  # bytes
 PathLike = str | os.PathLike[str]
 
 _DECOMPRESSORS: dict[bytes, Any] = {
@@ -43,8 +44,10 @@ class Options:
     variable: str | None = None
     shape: tuple[int, ...] | None = None
     layout: str | None = None
+    convention: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    duplicates: Literal["sum", "once"] | None = None
 
 
 class LineError(ValueError):
@@ -60,14 +63,11 @@ def opened(path: PathLike) -> Iterator[IO[bytes]]:
         raise TypeError(f"path must be a string or a Path, got {type(path).__name__}")
     with open(path, "rb") as raw:
         try:
-            stream: IO[bytes] = raw if raw.seekable() else io.BytesIO(_read_all(raw))
+            stream: IO[bytes] = raw if raw.seekable() else io.BytesIO(b"".join(_pieces(raw)))
             start = head(stream)
             for magic, decompress in _DECOMPRESSORS.items():
                 if start.startswith(magic):
-                    try:
-                        stream = io.BytesIO(_read_all(decompress(stream)))
-                    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                        raise ValueError(f"the compressed data is damaged ({error})") from error
+                    stream = io.BytesIO(_decompressed(stream, decompress))
             yield stream
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from error
@@ -92,20 +92,36 @@ def head(stream: IO[bytes]) -> bytes:
     return start
 
 
-def _read_all(stream: IO[bytes]) -> bytes:
-    pieces, size = [], 0
-    while piece := stream.read(2**24):
-        pieces.append(piece)
-        if (size := size + len(piece)) > MAX_BYTES:
-            raise ValueError(
-                "the content is past the limit of 2 GiB; use an uncompressed .npy file"
-            )
-    return b"".join(pieces)
+def _check_length(size: int) -> None:
+    if size > MAX_BYTES:
+        raise ValueError("the content is past the limit of 2 GiB; use an uncompressed .npy file")
+
+
+def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    size = 0
+    while piece := stream.read(_PIECE):
+        _check_length(size := size + len(piece))
+        yield piece
+
+
+def _decompressed(stream: IO[bytes], decompress: Callable[[IO[bytes]], IO[bytes]]) -> bytes:
+    """A long content is measured first, so that one past the limit is never held."""
+    try:
+        source = decompress(stream)
+        if len(start := source.read(_MOST_UNMEASURED)) < _MOST_UNMEASURED:
+            return start
+        _check_length(len(start) + sum(map(len, _pieces(source))))
+        source.seek(0)
+        return b"".join(_pieces(source))
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise ValueError(f"the compressed data is damaged ({error})") from error
 
 
 def read_text(stream: IO[bytes], encoding: str | None) -> str:
     """Decoded by its byte-order mark, or as UTF-16, UTF-8 or Windows-1252, with plain newlines."""
-    data = _read_all(stream)
+    _check_length(stream.seek(0, os.SEEK_END))
+    stream.seek(0)
+    data = stream.read()
     guesses = [name for mark, name in _MARKS.items() if data.startswith(mark)][:1]
     if not guesses and data[:200].count(0) > len(data[:200]) / 4:
         guesses = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]

@@ -3,21 +3,28 @@
 import os
 import zipfile
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import IO, Any, Literal
 
 import numpy as np
 
-from rank1.io.cells import Cells, split_text
-from rank1.io.entries import read_cells, read_text_table
+from rank1.io.entries import marked_symmetry
 from rank1.io.files import Options, PathLike, damage_reported, head, opened, read_text
-from rank1.io.matlab import read_mat, read_mat_hdf5
+from rank1.io.hdf5 import read_hdf5
+from rank1.io.matlab import read_mat
 from rank1.io.matrix_market import is_matrix_market, read_matrix_market
 from rank1.io.numpy_files import read_npy, read_npz
 from rank1.io.spreadsheet import read_workbook
-from rank1.io.tables import Table, square_table
-from rank1.io.toolbox_text import is_toolbox_text, read_toolbox_text
-from rank1.tensors.convert import cp_storage, from_scipy_sparse, is_cp_tensor
+from rank1.io.text.cells import Cells
+from rank1.io.text.choice import interpreted
+from rank1.io.text.distances import distance_table
+from rank1.io.text.table import Table
+from rank1.io.text.tensors import table_tensor
+from rank1.io.text.toolbox import is_toolbox_text, read_toolbox_text
+from rank1.tensors.convert import as_storage
 from rank1.tensors.kurtosis import packed_columns
+from rank1.tensors.listing import Duplicates
+from rank1.tensors.sparse import from_sparse
 from rank1.tensors.symmetric import SymmetricTensor
 from sphmaj.core.calls import check_choice, is_sparse, whole_number
 from sphmaj.core.numerics import monomials
@@ -36,7 +43,7 @@ def read_content(stream: IO[bytes], options: Options) -> Any:
                 return read_npz(archive, options)
         return read_workbook(stream, options)
     if b"\x89HDF\r\n\x1a\n" in (start[:8], start[512:520]):
-        return read_mat_hdf5(stream, options)
+        return read_hdf5(stream, options)
     if start[124:128] in (b"\0\1IM", b"\1\0MI"):
         return read_mat(stream, options)
     text = read_text(stream, options.encoding)
@@ -45,12 +52,35 @@ def read_content(stream: IO[bytes], options: Options) -> Any:
     return read_toolbox_text(text, options) if is_toolbox_text(text) else text
 
 
-def _options(**given: Any) -> Options:
-    options = Options(**given)
+def tensor_of(content: Any, path: PathLike, options: Options) -> Any:
+    """What `read_content` gave, as a tensor."""
+    if isinstance(content, str | Cells):
+        content = _from_table(content, path, options)
+    elif is_sparse(content):
+        content = from_sparse("the matrix", content)
+    if options.convention is None:
+        return content
+    return _kurtosis(np.squeeze(_dense(content)), options.convention)
+
+
+def _from_table(content: str | Cells, path: PathLike, options: Options) -> Any:
+    marked = marked_symmetry(content) if isinstance(content, str) else None
+    options = replace(options, symmetric=marked) if options.symmetric is None else options
+    # The name only settles a square table of whole numbers, which the content cannot.
+    are_entries = marked is not None or ".tns" in os.path.basename(path).lower()
+    return interpreted(
+        content, options.decimal, lambda cells: table_tensor(cells, options, are_entries)
+    )
+
+
+def read_options(shape: int | Sequence[int] | None = None, **given: Any) -> Options:
+    sizes = () if shape is None else np.atleast_1d(shape).tolist()
+    options = Options(shape=tuple(whole_number("shape", n) for n in sizes) or None, **given)
     check_choice("symmetric", options.symmetric, (None, True, False))
     check_choice("layout", options.layout, (None, *LAYOUTS))
+    check_choice("duplicates", options.duplicates, (None, "sum", "once"))
     check_choice("decimal", options.decimal, (None, ".", ","))
-    return options
+    return replace(options, layout="matrix") if options.convention else options
 
 
 def load(
@@ -63,6 +93,7 @@ def load(
     convention: Literal["dipy", "mrtrix"] | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
+    duplicates: Duplicates = None,
 ) -> Any:
     """Read a tensor. The format is told from the content, and compression is undone.
 
@@ -83,42 +114,31 @@ def load(
     decimal : {".", ","}, optional
     encoding : str, optional
         For text that is not UTF-8, UTF-16 or Windows-1252.
+    duplicates : {"sum", "once"}, optional
+        Whether several rows for one entry add up, or must agree and count once. By default they
+        count once, with a warning.
 
     Returns
     -------
-    ndarray, SymmetricTensor, SparseTensor or tensorly CPTensor
+    ndarray, SymmetricTensor, SparseTensor, or TensorLy's CPTensor or TuckerTensor
         Whichever keeps the file's structure. All are accepted by `best_rank1`.
     """
-    sizes = (
-        None
-        if shape is None
-        else tuple(whole_number("shape", n) for n in np.atleast_1d(shape).tolist())
-    )
-    layout = "matrix" if convention else layout
-    options = _options(
+    options = read_options(
         symmetric=symmetric,
         variable=variable,
-        shape=sizes,
+        shape=shape,
+        convention=convention,
         layout=layout,
         decimal=decimal,
         encoding=encoding,
+        duplicates=duplicates,
     )
     with opened(path) as stream:
-        content = read_content(stream, options)
-        if isinstance(content, str):
-            # The name only settles a square table of whole numbers, which the content cannot.
-            content = read_text_table(content, options, ".tns" in os.path.basename(path).lower())
-        elif isinstance(content, Cells):
-            content = read_cells(content, options, False, symmetric)
-        elif is_sparse(content):
-            content = from_scipy_sparse(content)
-        return content if convention is None else _kurtosis(np.squeeze(_dense(content)), convention)
+        return tensor_of(read_content(stream, options), path, options)
 
 
 def _dense(tensor: Any) -> Any:
-    if is_cp_tensor(tensor):
-        return cp_storage("the tensor", *tensor).dense()
-    return np.asarray(from_scipy_sparse(tensor) if is_sparse(tensor) else tensor)
+    return tensor if isinstance(tensor, np.ndarray) else as_storage("the tensor", tensor).dense()
 
 
 def _kurtosis(array: Any, convention: str) -> Any:
@@ -140,13 +160,11 @@ def load_table(
     It may be square, one triangle or a condensed vector; empty cells are missing, and so are the
     pairs that a sparse matrix leaves out. The options are those of `load`.
     """
-    options = _options(variable=variable, decimal=decimal, encoding=encoding)
+    options = read_options(variable=variable, decimal=decimal, encoding=encoding)
     with opened(path) as stream:
         content = read_content(stream, options)
         if isinstance(content, str | Cells):
-            return square_table(
-                split_text(content, decimal) if isinstance(content, str) else content
-            )
+            return interpreted(content, decimal, distance_table)
         values = _dense(content)
         if is_sparse(content):
             entries, given = content.tocoo(), np.eye(len(values), values.shape[1], dtype=bool)

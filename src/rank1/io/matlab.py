@@ -8,19 +8,12 @@ import numpy as np
 
 from rank1.approximation.result import as_cp_tensor
 from rank1.io.files import Options, choose_variable, damage_reported
-from rank1.tensors.sparse import SparseTensor, summed_entries
+from rank1.tensors.sparse import SparseTensor
 from rank1.tensors.symmetric import SymmetricTensor
-from sphmaj.core.calls import as_double, check_size, index_array, is_sparse, numeric_array
+from sphmaj.core.calls import as_double, index_array, is_sparse, numeric_array, warn
 from sphmaj.core.numerics import Array
 
-_CLASSES = ("tensor", "sptensor", "symtensor", "ktensor", "symktensor")
-_NUMERIC = {
-    "double",
-    "single",
-    "logical",
-    "sparse",
-    *(f"{u}int{8 << n}" for u in ("", "u") for n in range(4)),
-}
+CLASSES = ("tensor", "sptensor", "symtensor", "ktensor", "symktensor", "ttensor")
 
 
 def _numbers(value: Any) -> Array:
@@ -31,7 +24,7 @@ def _numbers(value: Any) -> Array:
     )
 
 
-def _from_object(kind: str, field: Callable[[str], Any]) -> Any:
+def toolbox_object(kind: str, field: Callable[[str], Any]) -> Any:
     def sizes(name: str) -> list[int]:
         return index_array(name, field(name)).ravel().tolist()
 
@@ -45,93 +38,88 @@ def _from_object(kind: str, field: Callable[[str], Any]) -> Any:
         indices = index_array("subs", field("subs")) - 1 if len(values) else np.zeros(0, int)
         if indices.min(initial=0) < 0:
             raise ValueError("subs has a 0, but MATLAB counts from 1")
-        return SparseTensor.from_entries(
-            *summed_entries(indices.reshape(len(values), len(shape)), values), shape
-        )
+        indices = indices.reshape(len(values), len(shape))
+        return SparseTensor.from_entries(indices, values, shape, duplicates="sum")
     if kind == "symtensor":
         return SymmetricTensor.from_packed(vector("val"), sizes("m")[0], sizes("n")[0])
     if kind == "symktensor":
         return SymmetricTensor.from_factors(vector("lambda"), _numbers(field("u")), sizes("m")[0])
-    return as_cp_tensor(vector("lambda"), [_numbers(factor).T for factor in field("u").ravel()])
+    factors = [_numbers(factor) for factor in field("u").ravel()]
+    if kind == "ktensor":
+        return as_cp_tensor(vector("lambda"), [factor.T for factor in factors])
+    from tensorly.tucker_tensor import TuckerTensor
+
+    core = _numbers(field("core")).reshape([factor.shape[1] for factor in factors], order="F")
+    return TuckerTensor((core, factors))
+
+
+def choose_among(kinds: dict[str, str], unread: dict[str, str], wanted: str | None) -> str:
+    """The variable to read. Each dictionary gives the classes of variables, by their names.
+
+    ``unread`` are those that may hold a tensor too. Nothing of either is passed over in silence.
+    """
+    if wanted in unread:
+        raise ValueError(
+            f"{wanted!r} is a {unread[wanted]}, which is not read; save its array alone"
+        )
+    objects = [name for name, kind in kinds.items() if kind in CLASSES]
+    others = ", ".join(f"{name!r} ({kind})" for name, kind in unread.items())
+    if unread and not kinds:
+        raise ValueError(
+            f"the file holds only {others}, which cannot be read; save the array alone"
+        )
+    chosen = choose_variable(objects if len(objects) == 1 and not wanted else list(kinds), wanted)
+    passed = [f"{name!r} ({kind})" for name, kind in (kinds | unread).items() if name != chosen]
+    if passed and not wanted:
+        message = f"{chosen!r} was read, and not {', '.join(passed)}; pass variable (--variable)"
+        warn(message, UserWarning)
+    return chosen
 
 
 def read_mat(stream: IO[bytes], options: Options) -> Any:
     from scipy.io import loadmat
-    from scipy.io.matlab import MatlabObject
+    from scipy.io.matlab import MatlabObject, MatlabOpaque
+
+    def converted(value: Any) -> Any:
+        if not isinstance(value, MatlabObject):
+            return value
+        return toolbox_object(
+            value.classname, lambda name: converted(np.asarray(value)[name].item())
+        )
 
     with damage_reported("MATLAB"):
-        variables = {
-            name: value for name, value in loadmat(stream).items() if not name.startswith("__")
-        }
-
-        def is_candidate(name: str) -> bool:
-            value = variables[name]
+        variables = {name: v for name, v in loadmat(stream).items() if not name.startswith("__")}
+        kinds, unread = dict[str, str](), dict[str, str]()
+        for name, value in variables.items():
             if isinstance(value, MatlabObject):
-                return value.classname in _CLASSES
-            return value.dtype.kind in "biufc" and (
+                (kinds if value.classname in CLASSES else unread)[name] = value.classname
+            elif isinstance(value, MatlabOpaque):
+                unread[name] = "class of MATLAB's own"
+            elif value.dtype.kind in "OV":
+                if _holds_array(value):
+                    unread[name] = "struct" if value.dtype.names else "cell"
+            elif value.dtype.kind in "biufc" and (
                 math.prod(value.shape) > 1 or len(variables) == 1
-            )
-
-        value = variables[choose_variable(list(filter(is_candidate, variables)), options.variable)]
+            ):
+                kinds[name] = "array"
+        value = variables[choose_among(kinds, unread, options.variable)]
         if isinstance(value, MatlabObject):
-            return _from_object(value.classname, lambda name: np.asarray(value)[name].item())
+            return converted(value)
         return value if is_sparse(value) or value.dtype == np.float32 else _numbers(value)
 
 
-def read_mat_hdf5(stream: IO[bytes], options: Options) -> Any:
-    try:
-        import h5py
-    except ImportError:
-        raise ValueError("a MATLAB v7.3 file needs h5py; install rank1's io extra") from None
-
-    def kind(node: Any) -> str:
-        name = node.attrs.get("MATLAB_class", "double")
-        return name.decode() if isinstance(name, bytes) else str(name)
-
-    def child(group: Any, name: str) -> Any:
-        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            raise ValueError(f"{name!r} is missing, or is a link, which is not followed")
-        return group[name]
-
-    def read(node: Any) -> Any:
-        if "MATLAB_sparse" in node.attrs:
-            from scipy.sparse import csc_array
-
-            parts: list[Any] = [
-                read(child(node, name)).ravel() if name in node else []
-                for name in ("data", "ir", "jc")
-            ]
-            matrix = csc_array(
-                tuple(parts), shape=(int(node.attrs["MATLAB_sparse"]), len(parts[2]) - 1)
-            )
-            matrix.check_format()
-            return matrix
-        if node.attrs.get("MATLAB_empty", 0):
-            return np.zeros(0)
-        if node.external or node.is_virtual:
-            raise ValueError("an array's data lies in another file, which is not followed")
-        check_size("an array in the file", float(min(math.prod(node.shape), 1e300)))
-        data = np.asarray(node[()]).T  # HDF5 has MATLAB's axes in reverse
-        if h5py.check_ref_dtype(node.dtype):
-            return _cell([read(node.file[reference]) for reference in data.ravel()])
-        return data["real"] + 1j * data["imag"] if data.dtype.names else data
-
-    def is_candidate(node: Any) -> bool:
-        if isinstance(node, h5py.Group):
-            return kind(node) in _CLASSES or "MATLAB_sparse" in node.attrs
-        return kind(node) in _NUMERIC and node.size > 1
-
-    with damage_reported("MATLAB v7.3"), h5py.File(stream, "r") as file:
-        names = [name for name in file if name[0] != "#" and is_candidate(child(file, name))]
-        node = file[choose_variable(names, options.variable)]
-        return (
-            _from_object(kind(node), lambda name: read(child(node, name)))
-            if kind(node) in _CLASSES
-            else read(node)
-        )
+def _holds_array(value: Any) -> bool:
+    """Anywhere inside a cell or a struct. Those with only labels or settings do not."""
+    if not hasattr(value, "dtype"):
+        return False
+    if value.dtype.names:
+        return any(_holds_array(np.asarray(value)[name]) for name in value.dtype.names)
+    if value.dtype.kind == "O":
+        return any(map(_holds_array, value.flat))
+    return value.dtype.kind in "biufc" and math.prod(value.shape) > 1
 
 
-def _cell(items: list[Any]) -> Array:
+def cell_array(items: list[Any]) -> Array:
     cell = np.empty((len(items), 1), object)
     for place, item in enumerate(items):
         cell[place, 0] = item
@@ -145,7 +133,7 @@ def write_mat(stream: IO[bytes], tensor: Any) -> None:
 
     fields: dict[str, Any]
     if isinstance(tensor, tuple):
-        kind, fields = "ktensor", {"lambda": tensor[0][:, None], "u": _cell(list(tensor[1]))}
+        kind, fields = "ktensor", {"lambda": tensor[0][:, None], "u": cell_array(list(tensor[1]))}
     elif isinstance(tensor, SymmetricTensor):
         kind, fields = (
             "symtensor",

@@ -77,6 +77,11 @@ def read_npz(archive: zipfile.ZipFile, options: Options) -> Any:
         if "weights" in members:
             order = sum(name.startswith("factor") for name in members)
             return as_cp_tensor(read("weights"), [read(f"factor{mode}").T for mode in range(order)])
+    if {"shape", "data", "fill_value"} <= members.keys() and options.variable is None:
+        raise ValueError(
+            "this is a file of pydata's sparse package, whose layout is not stable; "
+            "read it with sparse.load_npz, and pass on the result or rank1.save it"
+        )
     if {"format", "shape", "data"} <= members.keys() and options.variable is None:
         for name in members.keys() - {"format"}:
             read(name)  # checks its header

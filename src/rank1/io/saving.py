@@ -12,12 +12,12 @@ from rank1.io.entries import write_frostt
 from rank1.io.files import PathLike, replacing
 from rank1.io.matlab import write_mat
 from rank1.io.numpy_files import write_npz
-from rank1.io.toolbox_text import write_toolbox_text
-from rank1.tensors.convert import cp_arrays, cp_storage, from_scipy_sparse, is_cp_tensor
+from rank1.io.text.toolbox import write_toolbox_text
+from rank1.tensors.convert import as_storage, cp_arrays, cp_parts, cp_storage, is_cp_tensor
 from rank1.tensors.factored import Factored
-from rank1.tensors.sparse import SparseSymmetric, SparseTensor
+from rank1.tensors.sparse import SparseSymmetric, SparseTensor, from_sparse
 from rank1.tensors.symmetric import SymmetricTensor, tensor_array
-from sphmaj.core.calls import check_choice, check_finite, is_sparse
+from sphmaj.core.calls import check_choice, check_finite, is_any_sparse
 
 FORMATS = {
     ".npy": "npy",
@@ -90,13 +90,19 @@ def _content(tensor: Any) -> Any:
     """An array, one of our two tensor classes, or a pair of weights and factors."""
     tensor = tensor.to_cp() if hasattr(tensor, "to_cp") else tensor
     if is_cp_tensor(tensor):
-        return cp_arrays("tensor", *tensor)
+        return cp_arrays("tensor", *cp_parts(tensor))
     if isinstance(tensor, SymmetricTensor) and isinstance(tensor._storage, Factored):
         parts = tensor._storage.as_factors()
         return parts or SymmetricTensor.from_packed(tensor.to_packed(), tensor.order, tensor.dim)
     if isinstance(tensor, SymmetricTensor | SparseTensor):
         return tensor
-    return from_scipy_sparse(tensor) if is_sparse(tensor) else tensor_array("tensor", tensor)
+    if is_any_sparse(tensor):
+        return from_sparse("tensor", tensor)
+    return (
+        as_storage("tensor", tensor).dense()
+        if hasattr(tensor, "to_tensor")
+        else tensor_array("tensor", tensor)
+    )
 
 
 def _check_for_text(content: Any) -> None:

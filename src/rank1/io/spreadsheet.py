@@ -5,8 +5,10 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
-from rank1.io.cells import Cells, Row, find_decimal
 from rank1.io.files import Options, choose_variable, damage_reported
+from rank1.io.text.cells import Cells, cells_of
+from rank1.io.text.numbers import Stored
+from rank1.io.text.splitting import Row
 
 _MAX_CELLS = 50_000_000
 
@@ -25,8 +27,8 @@ def read_workbook(stream: IO[bytes], options: Options) -> Cells:
         sheets = {pair[0].title: rows for pair in pairs if (rows := _sheet_rows(*pair))}
     rows = sheets[choose_variable(list(sheets), options.variable)]
     width = max(len(row.cells) for row in rows)
-    rows = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-    return Cells(rows, options.decimal or find_decimal(rows, None))
+    rows = [Row(line, cells + [""] * (width - len(cells))) for line, cells, _ in rows]
+    return cells_of(rows, options.decimal)
 
 
 def _sheet_rows(values: Any, formulas: Any) -> list[Row]:
@@ -40,9 +42,15 @@ def _sheet_rows(values: Any, formulas: Any) -> list[Row]:
         contents = (
             formula if value is None else value for value, formula in zip(*pair, strict=True)
         )
-        if any(cells := ["" if content is None else str(content).strip() for content in contents]):
+        if any(cells := list(map(_cell, contents))):
             rows.append(Row(line, cells))
     return rows
+
+
+def _cell(content: object) -> str:
+    if type(content) in (int, float):
+        return Stored(content)
+    return "" if content is None else str(content).strip()
 
 
 def write_csv(stream: IO[bytes], rows: Iterable[Sequence[Any]]) -> None:

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import sys
 from fractions import Fraction
 from typing import Any
 
@@ -13,25 +12,24 @@ from rank1.tensors.dense import Dense
 from rank1.tensors.factored import Factored
 from rank1.tensors.packed import Packed, pack_if_symmetric
 from rank1.tensors.polyadic import Polyadic
-from rank1.tensors.sparse import SparseGeneral, SparseSymmetric, SparseTensor, summed_entries
+from rank1.tensors.sparse import SparseGeneral, SparseSymmetric, SparseTensor, from_sparse
 from rank1.tensors.storage import Storage, SymmetricStorage
-from rank1.tensors.symmetric import SymmetricTensor, tensor_array
+from rank1.tensors.symmetric import SymmetricTensor, check_cubical, tensor_array
 from sphmaj import Polynomial
 from sphmaj.core.calls import (
     ConvergenceWarning,
-    as_double,
     check_choice,
     check_finite,
     check_size,
     finite_array,
-    is_sparse,
+    is_any_sparse,
+    is_from,
     symmetry_tolerance,
     warn,
 )
 from sphmaj.core.numerics import Array, shift_exponent
 
 _MAX_EXACT_WORK = 3e5  # products of fractions: about a second
-_NETWORKS = ("TuckerTensor", "TTTensor", "TRTensor")
 ONE_MODE = (
     "for its own eigenpairs, name the mode that stays free: eigenpairs(tensor, mode=0), or --mode "
     "0. rank1.symmetrize gives its symmetric part, which has the same form but other eigenvalues"
@@ -43,8 +41,14 @@ class _AsymmetryError(ValueError):
 
 
 def is_cp_tensor(value: object) -> bool:
-    module = sys.modules.get("tensorly.cp_tensor")
-    return module is not None and isinstance(value, module.CPTensor)
+    return is_from("tensorly.cp_tensor", value, "CPTensor") or is_from("pyttb", value, "ktensor")
+
+
+def cp_parts(tensor: Any) -> tuple[Any, Any]:
+    """The weights and the factors."""
+    return tensor.weights, tensor.factor_matrices if is_from(
+        "pyttb", tensor, "ktensor"
+    ) else tensor.factors
 
 
 def cp_arrays(name: str, weights: Any, factors: Any) -> tuple[Array, list[Array]]:
@@ -63,29 +67,21 @@ def cp_storage(name: str, weights: Any, factors: Any) -> Polyadic | Factored:
     return Polyadic(weights, [matrix.T for matrix in matrices])
 
 
-def from_scipy_sparse(matrix: Any) -> SparseTensor:
-    entries = matrix.tocoo()
-    indices = np.column_stack(getattr(entries, "coords", None) or (entries.row, entries.col))
-    return SparseTensor.from_entries(
-        *summed_entries(indices, as_double(entries.data)), entries.shape
-    )
-
-
 def as_storage(name: str, tensor: Any, symmetric: bool | None = None) -> Storage:
     """``symmetric=None`` detects symmetry, True demands it, and False ignores it."""
     check_choice("symmetric", symmetric, (None, True, False))
     if isinstance(tensor, Polynomial):
         raise TypeError(f"{name} is a Polynomial; convert it with SymmetricTensor.from_polynomial")
-    if is_sparse(tensor):
-        tensor = from_scipy_sparse(tensor)
+    if is_any_sparse(tensor):
+        tensor = from_sparse(name, tensor)
     storage: Storage
     if isinstance(tensor, SymmetricTensor | SparseTensor):
         storage = _without_cancellation(name, tensor._storage, symmetric)
     elif is_cp_tensor(tensor):
-        storage = _without_cancellation(name, cp_storage(name, *tensor), symmetric)
+        storage = _without_cancellation(name, cp_storage(name, *cp_parts(tensor)), symmetric)
         if isinstance(storage, Polyadic) and math.prod(storage.shape) <= MAX_FORMED_CP:
             storage = _made_from(storage.source, _from_array(name, storage.dense(), symmetric))
-    elif hasattr(tensor, "to_tensor"):
+    elif hasattr(tensor, "to_tensor") and not is_from("pyttb", tensor, "tenmat"):
         check_size(name, math.prod(map(float, tensor.shape)))
         storage = _from_array(name, tensor.to_tensor(), symmetric)
         storage = _made_from(_network(name, tensor), storage)
@@ -96,10 +92,7 @@ def as_storage(name: str, tensor: Any, symmetric: bool | None = None) -> Storage
     elif symmetric is False and storage.order > 1:
         storage = general(storage)
     if symmetric and not isinstance(storage, SymmetricStorage):
-        if len(set(storage.shape)) > 1:
-            raise ValueError(
-                f"{name} has shape {storage.shape}; a symmetric tensor has equal sizes"
-            )
+        check_cubical(name, storage.shape)
         raise _AsymmetryError(f"{name} is not symmetric; rank1.symmetrize gives its symmetric part")
     return storage
 
@@ -125,13 +118,20 @@ def _made_from(source: Source | None, storage: Storage) -> Storage:
 
 
 def _network(name: str, tensor: Any) -> Network | None:
-    """TensorLy's Tucker, train and ring formats. Of any other, the entries' errors are unknown."""
-    kind = type(tensor).__name__
-    if not type(tensor).__module__.startswith("tensorly.") or kind not in _NETWORKS:
-        return None
-    parts = [tensor.core, *tensor.factors] if kind == "TuckerTensor" else tensor.factors
-    cores = [finite_array(name, part, allow_complex=True).copy() for part in parts]
-    return Network("tucker" if kind == "TuckerTensor" else "ring", cores)
+    """The Tucker, train and ring formats. Of any other, the entries' errors are unknown."""
+
+    def copies(parts: list[Any]) -> list[Array]:
+        return [finite_array(name, part, allow_complex=True).copy() for part in parts]
+
+    if is_from("pyttb", tensor, "ttensor"):
+        return Network("tucker", copies([tensor.core, *tensor.factor_matrices]))
+    if is_from("tensorly.tucker_tensor", tensor, "TuckerTensor"):
+        return Network("tucker", copies([tensor.core, *tensor.factors]))
+    if is_from("tensorly.tt_tensor", tensor, "TTTensor") or is_from(
+        "tensorly.tr_tensor", tensor, "TRTensor"
+    ):
+        return Network("ring", copies(tensor.factors))
+    return None
 
 
 def _without_cancellation(name: str, storage: Storage, symmetric: bool | None) -> Storage:

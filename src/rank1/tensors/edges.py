@@ -104,4 +104,6 @@ def listed_tensor(graph: Hyperedges) -> SymmetricTensor:
         for cuts in itertools.combinations(range(1, order), size - 1):
             indices.append(np.repeat(table.T, np.diff([0, *cuts, order]), axis=1))
             values.append(weights / (onto / size))
-    return SymmetricTensor.from_entries(np.vstack(indices), np.concatenate(values), graph.dim)
+    return SymmetricTensor.from_entries(
+        np.vstack(indices), np.concatenate(values), graph.dim, duplicates="once"
+    )

@@ -105,7 +105,9 @@ class FactoredForm(BaseObjective):
         self.geometry = Geometry([rows.dim], [order])
         heaviest = max(size for size, _ in rows.total(_heaviest, order)[0])
         work = rows.count * (rows.dim / 40 + 3.0) * (1 + less_gaussian / 2)
-        self.traits = Traits(work=work, least_scale=CANCELLATION * float(heaviest))
+        self.traits = Traits(
+            work=work, least_scale=CANCELLATION * float(heaviest), is_distributed=rows.is_remote
+        )
 
     def single_precision(self) -> Self:
         if self.order > _MAX_SINGLE_ORDER or np.iscomplexobj(self.rows.weights):

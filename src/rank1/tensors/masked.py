@@ -10,10 +10,10 @@ from rank1.certificates.given import Groups
 from rank1.tensors.convert import as_storage
 from rank1.tensors.dense import outer_sum
 from rank1.tensors.grouped import as_grouped, read_groups
+from rank1.tensors.listing import ConflictError, checked_entries
 from rank1.tensors.packed import Packed, symmetric_part
-from rank1.tensors.sparse import ConflictError, checked_entries
 from rank1.tensors.storage import Model, Storage, SymmetricStorage
-from rank1.tensors.symmetric import tensor_array
+from rank1.tensors.symmetric import check_cubical, tensor_array
 from sphmaj.core.calls import NaNError, check_choice, check_finite, numeric_array
 from sphmaj.core.numerics import Array, shift_exponent
 from sphmaj.core.solving import BaseObjective, Wrapper
@@ -153,8 +153,7 @@ def _is_symmetric(array: Array) -> bool:
 
 
 def _check_symmetric(name: str, array: Array, known: Array) -> None:
-    if len(set(array.shape)) > 1:
-        raise ValueError(f"{name} has shape {array.shape}; a symmetric tensor has equal sizes")
+    check_cubical(name, array.shape)
     try:
         checked_entries(np.argwhere(known), array[known], len(array), symmetric=True)
     except ConflictError:

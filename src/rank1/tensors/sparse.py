@@ -10,88 +10,20 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from rank1.certificates.sources import Listed
 from rank1.tensors.dense import Dense, entry_sum
+from rank1.tensors.listing import ConflictError, Duplicates, checked_entries
 from rank1.tensors.packed import Packed, symmetric_part
 from rank1.tensors.storage import EXACT_ENTRIES, Model, Storage, SymmetricStorage, restricted
-from sphmaj.core.calls import (
-    check_size,
-    finite_array,
-    index_array,
-    symmetry_tolerance,
-    whole_number,
-)
+from sphmaj.core.calls import check_size, finite_array, sparse_entries
 from sphmaj.core.numerics import (
     Array,
     Terms,
     binary_exponent,
     group_rows,
     monomials,
-    read_only,
     restore_scale,
     shift_exponent,
 )
 from sphmaj.core.solving import Geometry, SparseKernel
-
-MAX_DIM = 100_000_000
-
-
-class ConflictError(ValueError):
-    """Two rows give different values for one entry."""
-
-    def __init__(self, rows: Array, index: Array, values: Array) -> None:
-        self.rows, self.values = rows.tolist(), values.tolist()
-        super().__init__(
-            f"rows {rows[0]} and {rows[1]} give the entry {tuple(index.tolist())} the different "
-            f"values {values[0]} and {values[1]}; list each entry once"
-        )
-
-
-def checked_entries(
-    indices: ArrayLike, values: ArrayLike, sizes: int | Sequence[int] | None, symmetric: bool
-) -> tuple[Array, Array, tuple[int, ...]]:
-    """Distinct nonzero entries in sorted order, and the shape. A repeat must agree in value."""
-    raw = np.asarray(indices)
-    if raw.ndim != 2 or not raw.shape[1] or np.shape(values) != raw.shape[:1]:
-        raise ValueError(
-            "indices must have shape (entries, order) and values shape (entries,), "
-            f"got {raw.shape} and {np.shape(values)}"
-        )
-    order = raw.shape[1]
-    table = index_array("indices", raw) if len(raw) else np.zeros(raw.shape, np.int64)
-    numbers = finite_array("values", values, allow_complex=True) if len(raw) else np.zeros(0)
-    needed = np.array([column.max(initial=-1) + 1 for column in table.T])
-    if sizes is None:
-        sizes = int(needed.max()) if symmetric else needed.tolist()
-    name = "dim" if symmetric else "shape"
-    given: Any = [sizes] * order if symmetric else np.atleast_1d(sizes).tolist()
-    shape = tuple(whole_number(name, size) for size in given)
-    if len(shape) != order:
-        raise ValueError(f"shape has {len(shape)} sizes, but each row of indices has {order}")
-    if max(shape) > MAX_DIM:
-        raise ValueError(f"a size of {max(shape):,} is past the limit of {MAX_DIM:,}")
-    if (needed > shape).any():
-        mode = int(np.argmax(needed > shape))
-        raise ValueError(
-            f"indices has {needed[mode] - 1}, outside the size {shape[mode]}; indices count from 0"
-        )
-    table = np.sort(table, axis=1) if symmetric else table
-    rows, begins = group_rows(table)
-    if len(begins) < len(rows):
-        firsts = rows[np.repeat(begins, np.diff(begins, append=len(rows)))]
-        tolerance = symmetry_tolerance(np.asarray(values).dtype) * np.abs(numbers[firsts])
-        clashes = np.flatnonzero(np.abs(numbers[rows] / 2 - numbers[firsts] / 2) > tolerance)
-        if len(clashes):
-            pair = np.array([firsts[clashes[0]], rows[clashes[0]]])
-            raise ConflictError(pair, table[pair[0]], numbers[pair])
-        rows = rows[begins]
-    rows = rows if numbers.all() else rows[numbers[rows] != 0]
-    return read_only(table.take(rows, axis=0)), read_only(numbers.take(rows)), shape
-
-
-def summed_entries(indices: Array, values: Array) -> tuple[Array, Array]:
-    """For the formats in which repeated entries add up."""
-    rows, begins = group_rows(indices)
-    with np.errstate(over="ignore"):
-        return indices[rows[begins]], np.add.reduceat(values[rows], begins)
 
 
 class SparseSymmetric(SymmetricStorage):
@@ -230,14 +162,22 @@ class SparseTensor:
 
     @classmethod
     def from_entries(
-        cls, indices: ArrayLike, values: ArrayLike, shape: Sequence[int] | None = None
+        cls,
+        indices: ArrayLike,
+        values: ArrayLike,
+        shape: Sequence[int] | None = None,
+        *,
+        duplicates: Duplicates = None,
     ) -> "SparseTensor":
-        """From (entries, order) indices, counted from 0. An entry listed twice must agree.
+        """From (entries, order) indices, counted from 0.
+
+        With ``duplicates="sum"``, the rows for one entry add up. Otherwise they must agree and
+        count once, which ``"once"`` does unwarned.
 
         >>> SparseTensor.from_entries([[0, 1, 4], [1, 0, 0]], [3.0, 4.0])
         SparseTensor(shape=(2, 2, 5), nonzeros=2)
         """
-        return cls(SparseGeneral(*checked_entries(indices, values, shape, symmetric=False)))
+        return cls(SparseGeneral(*checked_entries(indices, values, shape, False, duplicates)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -263,3 +203,11 @@ class SparseTensor:
 
     def __repr__(self) -> str:
         return f"SparseTensor(shape={self.shape}, nonzeros={len(self._storage.values)})"
+
+
+def from_sparse(name: str, value: Any) -> SparseTensor:
+    """Of SciPy, pydata or pyttb, in all of which repeated entries add up."""
+    indices, values, shape = sparse_entries(name, value)
+    if len(values):
+        values = finite_array(f"{name}'s stored entries", values, allow_complex=True)
+    return SparseTensor.from_entries(indices, values, shape, duplicates="sum")

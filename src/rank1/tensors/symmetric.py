@@ -17,14 +17,16 @@ from rank1.tensors.harmonics import (
     harmonic_order,
     packed_from_harmonics,
 )
+from rank1.tensors.listing import Duplicates, checked_entries
 from rank1.tensors.packed import Packed, pack_if_symmetric, symmetric_part
-from rank1.tensors.sparse import SparseSymmetric, checked_entries
+from rank1.tensors.sparse import SparseSymmetric, SparseTensor, from_sparse
 from rank1.tensors.storage import SymmetricStorage
 from sphmaj import Polynomial
 from sphmaj.core.calls import (
     check_size,
     finite_array,
     finite_number,
+    is_any_sparse,
     numeric_array,
     point_block,
     symmetry_tolerance,
@@ -57,11 +59,15 @@ class SymmetricTensor:
     @classmethod
     def from_dense(cls, array: ArrayLike) -> "SymmetricTensor":
         """From an array that is symmetric up to the rounding of its dtype; see `symmetrize`."""
-        checked = cubical_array("array", array)
-        packed, _ = pack_if_symmetric("array", checked, symmetry_tolerance(checked.dtype))
-        if packed is None:
+        storage: SymmetricStorage | None
+        if listed := _cubical_sparse("array", array):
+            storage = listed._storage.if_symmetric()
+        else:
+            checked = cubical_array("array", array)
+            storage, _ = pack_if_symmetric("array", checked, symmetry_tolerance(checked.dtype))
+        if storage is None:
             raise ValueError("array is not symmetric; rank1.symmetrize gives its symmetric part")
-        return cls(packed)
+        return cls(storage)
 
     @classmethod
     def from_packed(cls, values: ArrayLike, order: int, dim: int) -> "SymmetricTensor":
@@ -149,13 +155,19 @@ class SymmetricTensor:
 
     @classmethod
     def from_entries(
-        cls, indices: ArrayLike, values: ArrayLike, dim: int | None = None
+        cls,
+        indices: ArrayLike,
+        values: ArrayLike,
+        dim: int | None = None,
+        *,
+        duplicates: Duplicates = None,
     ) -> "SymmetricTensor":
         """A sparse tensor from (entries, order) indices, counted from 0.
 
-        A row sets its entry and all permutations of it. An entry listed twice must agree in value.
+        A row sets its entry and all permutations of it. With ``duplicates="sum"``, the rows for one
+        entry add up. Otherwise they must agree and count once, which ``"once"`` does unwarned.
         """
-        return cls(SparseSymmetric(*checked_entries(indices, values, dim, symmetric=True)))
+        return cls(SparseSymmetric(*checked_entries(indices, values, dim, True, duplicates)))
 
     @classmethod
     def from_factors(
@@ -310,6 +322,10 @@ def symmetrize(array: ArrayLike) -> SymmetricTensor:
     >>> symmetrize([[1, 2], [0, 5]]).to_dense().tolist()
     [[1.0, 1.0], [1.0, 5.0]]
     """
+    if listed := _cubical_sparse("array", array):
+        indices, values = listed.to_entries()
+        shares = values / monomials.orderings(np.sort(indices, axis=1))
+        return SymmetricTensor.from_entries(indices, shares, listed.shape[0], duplicates="sum")
     return SymmetricTensor(symmetric_part("array", cubical_array("array", array)))
 
 
@@ -323,9 +339,21 @@ def tensor_array(name: str, value: Any) -> Array:
 
 def cubical_array(name: str, value: Any) -> Array:
     array = tensor_array(name, value)
-    if len(set(array.shape)) > 1:
-        raise ValueError(f"{name} has shape {array.shape}; a symmetric tensor has equal sizes")
+    check_cubical(name, array.shape)
     return array
+
+
+def _cubical_sparse(name: str, value: Any) -> SparseTensor | None:
+    tensor = from_sparse(name, value) if is_any_sparse(value) else value
+    if not isinstance(tensor, SparseTensor):
+        return None
+    check_cubical(name, tensor.shape)
+    return tensor
+
+
+def check_cubical(name: str, shape: tuple[int, ...]) -> None:
+    if len(set(shape)) > 1:
+        raise ValueError(f"{name} has shape {shape}; a symmetric tensor has equal sizes")
 
 
 def _check_order(order: int) -> int:

@@ -14,14 +14,8 @@ from sphmaj._arrays import (
     largest_magnitude,
     shift_exponent,
 )
-from sphmaj._checks import (
-    as_double,
-    check_finite,
-    finite_array,
-    is_sparse,
-    numeric_array,
-    symmetry_tolerance,
-)
+from sphmaj._checks import as_double, check_finite, finite_array, numeric_array, symmetry_tolerance
+from sphmaj._foreign import as_scipy, is_sparse
 from sphmaj._runtime import stop_reason
 
 # Nanoseconds for one product: for each nonzero, each dense entry, and each row of an operator.
@@ -71,7 +65,7 @@ class Hermitian(NamedTuple):
 
 
 def read_hermitian(name: str, value: Any, *, allow_complex: bool) -> Hermitian:
-    free = hasattr(value, "matvec")
+    value, free = as_scipy(name, value), hasattr(value, "matvec")
     matrix = value if free or is_sparse(value) else numeric_array(name, value, allow_complex=True)
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise ValueError(f"{name} must be a non-empty square matrix, got shape {matrix.shape}")

@@ -1,8 +1,9 @@
 """A proof at the effort that the user asked for, and what could be done if it is not had."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from sphmaj._results import NOTHING_FURTHER, goes_further
+from sphmaj._results import NOTHING_FURTHER, ConvergenceWarning, Report, goes_further, warn
 from sphmaj._runtime import stop_reason
 from sphmaj.bounds.driver import prove
 from sphmaj.bounds.effort import UTMOST, Effort, effort_for
@@ -38,13 +39,38 @@ def prove_or_advise(
     if certificate and certificate.proved:
         return certificate
     if stop_reason():
-        search.advise("the proof was cut short; allow it more time")
+        search.amend(**vars(cut_short(search.best.report)))
         return certificate
     advice = NOTHING_FURTHER if effort is UTMOST else _beyond(methods, plan(UTMOST))
     if search.options.starts is not None or search.best.report.hits == 1:
         advice = f"more starts may find a better point; beyond that, {advice}"
     search.advise(advice)
     return certificate
+
+
+def warn_of_cut() -> None:
+    """The gap that a time limit or Ctrl-C left open must not pass for a real one."""
+    warn(
+        f"{stop_reason()}: the proof was cut short, so the gap may not be real", ConvergenceWarning
+    )
+
+
+def cut_short(report: Report) -> Report:
+    warn_of_cut()
+    advice = "the proof was cut short; allow it more time"
+    return replace(report, status=stop_reason() or report.status, advice=advice)
+
+
+def advised(
+    report: Report, certify: object, certificate: Certificate | None, means: str | None = None
+) -> Report:
+    """For a problem with one kind of bound, which ``certify=True`` gives by these ``means``."""
+    if not certify or (certificate and certificate.proved):
+        return report
+    if stop_reason():
+        return cut_short(report)
+    advice = goes_further(means) if means and certify is not True else NOTHING_FURTHER
+    return replace(report, advice=advice)
 
 
 def _beyond(tried: Sequence[Method], possible: Sequence[Method]) -> str:

@@ -4,11 +4,12 @@ A method may suggest points. If one of them leads to a better value, the method 
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
 from sphmaj._arrays import Array
-from sphmaj._runtime import stop_reason
+from sphmaj._runtime import stop_reason, unless_interrupted
 from sphmaj.certificates.certificate import PROOF_GAP, Certificate, Witness, issue
 from sphmaj.certificates.evidence import Measure, Statement, Subject
 from sphmaj.certificates.method import Bound, Method, Target
@@ -32,7 +33,9 @@ def best_bound(
     best, target = None, current()
     for method in sorted((m for m in methods if m.applies), key=lambda method: method.cost):
         for _ in range(_MAX_TARGETS):
-            aimed_at, bound = target, method.attempt(target)
+            aimed_at, bound = target, unless_interrupted(partial(method.attempt, target))
+            if bound is None:
+                return best
             if bound.value > (best.value if best else -np.inf):
                 best = bound
             if challenge and bound.candidates is not None and not stop_reason():

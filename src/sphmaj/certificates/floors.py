@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from sphmaj._arrays import Array, Matrix, Operator, Sparse, largest_magnitude
-from sphmaj._checks import is_sparse
+from sphmaj._foreign import is_sparse
 from sphmaj.certificates.eigenvalues import (
     cholesky_error,
     is_positive_definite,

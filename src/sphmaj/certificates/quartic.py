@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sphmaj._arrays import Array, Matrix, largest_magnitude
-from sphmaj._checks import is_sparse
+from sphmaj._foreign import is_sparse
 from sphmaj._units import Units
 from sphmaj.certificates.evidence import Evidence, Measure, Statement
 from sphmaj.certificates.floors import Floor, hermitian, row_width

@@ -14,13 +14,13 @@ from sphmaj._checks import (
     finite_number,
     generator,
     index_array,
-    is_sparse,
     numeric_array,
     point_block,
     read_options,
     symmetry_tolerance,
     whole_number,
 )
+from sphmaj._foreign import is_any_sparse, is_from, is_sparse, sparse_entries
 from sphmaj._results import (
     NOTHING_TO_SEARCH,
     ConvergenceWarning,

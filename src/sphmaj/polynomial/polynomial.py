@@ -14,10 +14,10 @@ from sphmaj._checks import (
     finite_array,
     finite_number,
     index_array,
-    is_sparse,
     point_block,
     whole_number,
 )
+from sphmaj._foreign import as_scipy, is_sparse
 from sphmaj.algebra.terms import Terms, check_degree
 from sphmaj.polynomial import parser
 from sphmaj.polynomial.kernel import kernel_for
@@ -53,6 +53,7 @@ class Polynomial:
         self, exponents: Any, coefficients: ArrayLike, *, variables: Sequence[str] | None = None
     ) -> None:
         weights = finite_array("coefficients", coefficients, ndim=1)
+        exponents = as_scipy("exponents", exponents)
         table: Any = exponents if is_sparse(exponents) else index_array("exponents", exponents)
         if len(table.shape) != 2 or table.shape[0] != len(weights) or not table.shape[1]:
             raise ValueError(

@@ -43,6 +43,8 @@ class Traits:
     """The relative error of `hessian_operator`, if it is not exact."""
     preconditioned: bool = False
     """Whether `preconditioner` is worth its cost."""
+    is_distributed: bool = False
+    """Whether it evaluates on workers of its own, so that the starts must stay in this process."""
 
 
 class BaseObjective(ABC):

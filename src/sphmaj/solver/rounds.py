@@ -136,7 +136,8 @@ class Rounds:
             for task in tasks
             if not (self.scans and stop_reason())
         )
-        for ends in spread(_scan, calls, self.options.n_jobs if len(tasks) > 1 else None):
+        is_shared = len(tasks) > 1 and not problem.traits.is_distributed
+        for ends in spread(_scan, calls, self.options.n_jobs if is_shared else None):
             self.scans.append(ends)
             advance(len(ends.values))
         self.scans, self.done = [Scan(*map(np.concatenate, zip(*self.scans, strict=True)))], total

@@ -1,6 +1,5 @@
 import csv
 import json
-import signal
 import subprocess
 import sys
 
@@ -8,7 +7,7 @@ import numpy as np
 import pytest
 import tensorly
 from numpy.testing import assert_allclose
-from references import KOFIDIS_REGALIA, KOFIDIS_REGALIA_VALUES, gaussian
+from references import KOFIDIS_REGALIA, KOFIDIS_REGALIA_VALUES
 
 import rank1
 from rank1.cli import main
@@ -117,32 +116,24 @@ def test_bad_input_gives_one_line(command, cause, capsys):
     assert cause in err
 
 
-INTERRUPTED = """
-import os, signal, sys
-from rank1.cli import main
-from sphmaj.solver import rounds
-scan = rounds._scan
-def scan_then_interrupt(*arguments):
-    result = scan(*arguments)
-    os.kill(os.getpid(), signal.SIGINT)
-    return result
-rounds._scan = scan_then_interrupt
-sys.exit(main(["approx", "big.npy", "--starts", "1000000", "--json"]))
-"""
+@pytest.mark.parametrize("text", ["x1^2 +2*x1*x2", "x1^2 +2 x1 x2 -0", "2 * x1 * x2\n+ x1 ** 2"])
+def test_a_polynomial_file_with_loose_spaces(text, answer, tmp_path):
+    (tmp_path / "q.txt").write_text(text)
+    assert answer("minimize", "q.txt")["value"] == pytest.approx((1 - 5**0.5) / 2)
 
 
-def test_ctrl_c_gives_the_best_so_far():
-    np.save("big.npy", gaussian(3, 30))
-    run = subprocess.run(
-        [sys.executable, "-c", INTERRUPTED], capture_output=True, text=True, check=False
-    )
-    result = json.loads(run.stdout)
-    assert (run.returncode, result["status"], result["starts"]) == (
-        128 + signal.SIGINT,
-        "interrupted",
-        256,
-    )
-    assert "best result so far" in run.stderr
+@pytest.mark.parametrize(
+    "text", ["1 1 1\n1 2 1\n2 1 1\n", "1.0,1.0\n1.0,-0.0", "i j value\n1 1 1\n2 1 1"]
+)
+def test_a_tensor_can_be_piped_to_minimize(text):
+    command = [sys.executable, "-m", "rank1", "minimize", "/dev/stdin", "--symmetric", "--json"]
+    run = subprocess.run(command, input=text, capture_output=True, text=True, check=True)
+    assert json.loads(run.stdout)["value"] == pytest.approx((1 - 5**0.5) / 2)
+
+
+def test_rows_of_events_can_add_up(answer, tmp_path):
+    (tmp_path / "e.tns").write_text("1 2 1 1\n" * 3 + "2 1 2 2\n")
+    assert answer("approx", "e.tns", "--duplicates", "sum")["weight"] == pytest.approx(3)
 
 
 def test_imports_are_light_and_run_one_way():

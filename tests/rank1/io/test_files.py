@@ -30,15 +30,6 @@ def dense(tensor):
     return tensorly.cp_to_tensor(tensor) if isinstance(tensor, CPTensor) else np.asarray(tensor)
 
 
-@pytest.fixture
-def written(tmp_path):
-    def write(content, name="data"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
-
-
 TENSORS = {
     "array": ARRAY,
     "vector": np.array([1.0, 0, 2, 0]),
@@ -299,6 +290,7 @@ def test_toolbox_objects(kind, fields, wanted, tmp_path):
 def test_matlab_hdf5_has_reversed_axes(tmp_path):
     with h5py.File(tmp_path / "t.mat", "w", userblock_size=512) as file:
         file["X"] = ARRAY.T
+        file["X"].attrs["MATLAB_class"] = np.bytes_("double")
         file["name"] = np.uint16([[104], [105]])
         file["name"].attrs["MATLAB_class"] = np.bytes_("char")
     assert_array_equal(rank1.load(tmp_path / "t.mat"), ARRAY)

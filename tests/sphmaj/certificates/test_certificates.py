@@ -21,7 +21,7 @@ from scipy import sparse
 
 import rank1
 import sphmaj
-from sphmaj import Polynomial, certify, maximize, minimize
+from sphmaj import ConvergenceWarning, Polynomial, certify, maximize, minimize
 from sphmaj.bounds import sum_of_squares
 from sphmaj.certificates.eigenvalues import lowest_eigenvalue_bound
 
@@ -159,7 +159,8 @@ def test_a_barely_tight_relaxation_is_proved():
 def test_a_bound_cut_short_is_still_rigorous():
     p = form(gaussian(4, 10))
     best = minimize(p, certify=False)
-    c = certify(p, best.x, max_time=1e-9)
+    with pytest.warns(ConvergenceWarning, match="max_time: the proof was cut short"):
+        c = certify(p, best.x, max_time=1e-9)
     assert not c.proved
     assert c.bound < best.value
     assert c.verify()

@@ -15,6 +15,7 @@ from rank1.approximation.peak import over_complex, tidy
 from rank1.approximation.result import as_cp_tensor
 from rank1.certificates.tail import least_error
 from rank1.tensors.compact import Compact
+from rank1.tensors.factored import Factored
 from rank1.tensors.masked import Masked, as_masked
 from rank1.tensors.storage import Model, Storage
 from sphmaj.core.calls import (
@@ -98,6 +99,8 @@ def decompose(
         storage = compact.storage
         check_size("the result", 2 * (rank or 1) * sum(compact.sizes), "ask for a lower rank")
         check_size("the factors", 20 * (rank or 1) * sum(storage.sizes), "ask for a lower rank")
+        if isinstance(storage, Factored) and storage.form.traits.is_distributed:
+            options = options._replace(n_jobs=None)
         fit = _fit(storage, rank, over_complex(storage, field), options)
         rank = int(rank or len(fit.model.weights))
         fit = fit._replace(status=stop_reason() or fit.status)

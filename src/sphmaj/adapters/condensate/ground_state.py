@@ -23,11 +23,12 @@ from sphmaj._checks import (
     read_options,
     whole_number,
 )
-from sphmaj._results import Report, advised, warn, warn_unless_converged
+from sphmaj._results import Report, warn, warn_unless_converged
 from sphmaj._runtime import controls
 from sphmaj.adapters.condensate.grid import Grid
 from sphmaj.adapters.condensate.levels import Level, coarse_to_fine
 from sphmaj.adapters.quartic.linearization import MAX_DENSE, Linearization
+from sphmaj.bounds.advice import advised
 from sphmaj.certificates.certificate import Certificate
 from sphmaj.certificates.condensate import GridEnergy
 
@@ -145,6 +146,7 @@ def ground_state(
         if proving:
             statement = GridEnergy(finest.potential.copy(), beta, grid.domain.copy(), omega, scheme)
             certificate = linear.certificate(statement)
+        report = advised(best.report, options.certify, certificate, means)
 
     psi = fix_signs(finest.fields(best.points[:1]).ravel()) / math.sqrt(grid.cell)
     _warn_about_grid(linear.density.reshape(grid.shape), finest)
@@ -157,7 +159,7 @@ def ground_state(
         cell=grid.cell,
         residual=float(best.residuals[0]),
         certificate=certificate,
-        **vars(advised(best.report, options.certify, means)),
+        **vars(report),
     )
 
 

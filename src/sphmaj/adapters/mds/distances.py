@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from sphmaj._arrays import Array, binary_exponent, fix_signs
 from sphmaj._checks import Certify, Seed, check_choice, finite_array, read_options, whole_number
-from sphmaj._results import Report, advised
-from sphmaj._runtime import controls
+from sphmaj._results import Report
+from sphmaj._runtime import controls, unless_interrupted
 from sphmaj.adapters.mds.bound import ZERO, full_dimensional_bound
 from sphmaj.adapters.mds.distance_objective import Distances
 from sphmaj.adapters.mds.objective import PROVED_LOSS
 from sphmaj.adapters.mds.table import read_table
 from sphmaj.adapters.mds.unfolding import search_map
+from sphmaj.bounds.advice import advised
 from sphmaj.certificates.certificate import Certificate, Witness, issue
 
 _AUTO_BOUND, MAX_BOUND = 150, 1000  # objects
@@ -101,9 +102,11 @@ def squared_mds(
             if measure.value <= PROVED_LOSS * measure.scale:
                 bound = ZERO
             elif options.certify is True or count <= _AUTO_BOUND:
-                bound = full_dimensional_bound(fit, points, partial(Distances, fit))
-    certificate = bound and issue(Witness(fit, bound.evidence, points), measure, bound.value)
-    means = f"a bound on all {count} objects" if _AUTO_BOUND < count <= MAX_BOUND else None
+                widening = partial(Distances, fit)
+                bound = unless_interrupted(lambda: full_dimensional_bound(fit, points, widening))
+        certificate = bound and issue(Witness(fit, bound.evidence, points), measure, bound.value)
+        means = f"a bound on all {count} objects" if _AUTO_BOUND < count <= MAX_BOUND else None
+        report = advised(report, options.certify, certificate, means)
     return MDSSolution(
         points=np.pad(np.ldexp(points, exponent), [(0, 0), (0, dim - points.shape[1])]),
         labels=labels,
@@ -112,7 +115,7 @@ def squared_mds(
         lower_bound=certificate.bound if certificate else None,
         residual=residual,
         certificate=certificate,
-        **vars(advised(report, options.certify, means)),
+        **vars(report),
     )
 
 

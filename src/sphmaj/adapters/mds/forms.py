@@ -15,11 +15,12 @@ from sphmaj._checks import (
     read_options,
     symmetry_tolerance,
 )
-from sphmaj._results import ConvergenceWarning, advised, warn
+from sphmaj._results import ConvergenceWarning, warn
 from sphmaj._runtime import controls
 from sphmaj.adapters.mds.basis import in_whole_numbers, whitening
 from sphmaj.adapters.mds.bound import ZERO, full_dimensional_bound
 from sphmaj.adapters.mds.objective import Forms
+from sphmaj.bounds.advice import advised
 from sphmaj.certificates.certificate import PROOF_GAP, Witness, issue
 from sphmaj.certificates.forms_fit import FormsFit, Rebased, annuls
 from sphmaj.solution import Solution
@@ -80,17 +81,18 @@ def fit_quadratic_forms(
                 bound = full_dimensional_bound(whitened, inner, objective_for)
             evidence = bound.evidence if bound is ZERO else Rebased(basis, unseen, bound.evidence)
             certificate = issue(Witness(fit, evidence, point), measure, bound.value)
+        means = None if certificate else f"a bound on matrices of {len(basis)} rows"
+        report = advised(report, options.certify, certificate, means)
     if measure.error > PROOF_GAP * measure.scale:
         message = "the matrices are so ill-conditioned that the loss is partly rounding"
         warn(message + "; change variables first", ConvergenceWarning)
-    means = None if certificate else f"a bound on matrices of {len(basis)} rows"
     return FormsSolution(
         x=np.ldexp(point[:, 0], half),
         value=fit.units.value(measure.value),
         normalized_value=measure.value / (measure.scale or 1),
         residual=residual,
         certificate=certificate,
-        **vars(advised(report, options.certify, means)),
+        **vars(report),
     )
 
 

@@ -66,6 +66,11 @@ def _square(name: str, value: Any, order: tuple[Hashable, ...] | None) -> tuple[
     return array, labels, False
 
 
+def _diagonal_rounding(largest: float) -> float:
+    """A cosine distance is 1 less a rounded number, however small the others are."""
+    return max(_ROUNDING * largest, min(_ROUNDING, largest / 100))
+
+
 def _symmetric(name: str, array: Array, owned: bool, labels: tuple[Hashable, ...]) -> _Symmetric:
     """A checked symmetric copy with zero diagonal."""
 
@@ -82,9 +87,15 @@ def _symmetric(name: str, array: Array, owned: bool, labels: tuple[Hashable, ...
     if np.isinf(largest):
         refuse(np.isinf(array), whole, whole, "is infinite", "mark a missing pair with NaN")
     tolerance = max(symmetry_tolerance(array.dtype), _ROUNDING) * max(largest, 0)
-    least = -_CANCELLATION / 10 * max(largest, 0)
-    if (smallest := np.fmin.reduce(array, axis=None)) < least:
-        refuse(array < least, whole, whole, "is negative", "it must be zero or more")
+    if (smallest := np.fmin.reduce(array, axis=None)) < 0:
+        is_negative = array < -tolerance
+        np.fill_diagonal(
+            is_negative, array.diagonal() < -max(tolerance, _diagonal_rounding(largest))
+        )
+        refuse(is_negative, whole, whole, "is negative", "it must be zero or more")
+        smallest = np.fmin.reduce(
+            array, axis=None, where=~np.eye(len(array), dtype=bool), initial=0
+        )
     result, tiles = array if owned else np.empty(array.shape), chunks(len(array), _TILE)
     distance, share = max(-float(np.nan_to_num(smallest)), 0.0), 0.0
     for count, rows in enumerate(tiles):
@@ -118,7 +129,7 @@ def read_table(dissimilarities: Any, weights: Any, squared: bool, labels: Any) -
     products, largest, moved, _ = _symmetric("D", array, owned, names)
     # A distance computed through inner products has the square root of the rounding error.
     allowed = max(symmetry_tolerance(array.dtype), _CANCELLATION) ** (1 if squared else 0.5)
-    if diagonal.max() > allowed * largest:
+    if diagonal.max() > max(allowed * largest, _diagonal_rounding(largest)):
         worst = int(np.argmax(diagonal))
         raise ValueError(
             f"D gives {names[worst]!r} the dissimilarity {diagonal[worst]:g} to itself, not 0; "

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from sphmaj._arrays import Array, as_complex, as_real, fix_signs
-from sphmaj._checks import is_sparse
+from sphmaj._foreign import is_sparse
 from sphmaj.adapters.hermitian import Hermitian
 from sphmaj.solution import Solution
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sphmaj._arrays import Array, Operator, fix_signs, restore_scale, row_dots
-from sphmaj._checks import Certify, Options, Seed, check_choice, is_sparse, read_options
+from sphmaj._checks import Certify, Options, Seed, check_choice, read_options
+from sphmaj._foreign import is_sparse
 from sphmaj._results import NOTHING_FURTHER, Status, warn_unless_converged
 from sphmaj._runtime import controls, stop_reason
 from sphmaj.adapters.hermitian import Hermitian, negative_direction

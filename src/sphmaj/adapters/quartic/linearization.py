@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sphmaj._arrays import Array, Operator, Sparse
-from sphmaj._checks import is_sparse
+from sphmaj._foreign import is_sparse
 from sphmaj.adapters.hermitian import negative_direction
 from sphmaj.adapters.quartic.objective import QuadraticQuartic
 from sphmaj.certificates.certificate import PROOF_GAP, Certificate, Witness, issue

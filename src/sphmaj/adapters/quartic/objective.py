@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sphmaj._arrays import Array, Operator, normalize_rows, row_dots
-from sphmaj._checks import is_sparse
+from sphmaj._foreign import is_sparse
 from sphmaj.adapters.hermitian import Hermitian
 from sphmaj.certificates.floors import MAX_BAND_ENTRIES, Band, disc_edges
 from sphmaj.certificates.quartic import LEAST_SCALE

@@ -15,12 +15,12 @@ from sphmaj._checks import (
     point_block,
     read_options,
 )
-from sphmaj._results import NOTHING_FURTHER
 from sphmaj._runtime import controls, stop_reason
 from sphmaj._units import Units
 from sphmaj.adapters.hermitian import Hermitian, read_hermitian
 from sphmaj.adapters.quartic.linearization import Linearization
 from sphmaj.adapters.quartic.objective import Preconditioning, QuadraticQuartic
+from sphmaj.bounds.advice import advised
 from sphmaj.certificates.certificate import Certificate
 from sphmaj.certificates.quartic import QuadraticQuarticMinimum
 from sphmaj.solution import Solution, as_solution
@@ -100,7 +100,7 @@ def quadratic_quartic(
         given = directions("x0", objective.points(vectors), objective.dim)
         search = Search(Problem(objective), options)
         certificate = _solve(objective, search, given, statement)
-    search.advise(NOTHING_FURTHER if options.certify else "")
+        search.amend(**vars(advised(search.best.report, options.certify, certificate)))
     points = fix_signs(objective.vectors(search.best.points)[:, 0])
     units = Units(exponent=exponent)
     return as_solution(search.best, points, units, certificate if options.certify else None)

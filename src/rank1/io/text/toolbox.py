@@ -8,10 +8,11 @@ from typing import IO, Any
 import numpy as np
 
 from rank1.approximation.result import as_cp_tensor
-from rank1.io.cells import Cells, quick_numbers
 from rank1.io.entries import check_indices, write_rows
 from rank1.io.files import LineError, Options
-from rank1.tensors.sparse import MAX_DIM, SparseTensor, summed_entries
+from rank1.io.text.numbers import number, plainly_spelled, quick_columns
+from rank1.tensors.listing import MAX_DIM
+from rank1.tensors.sparse import SparseTensor
 from sphmaj.core.calls import MAX_ENTRIES
 from sphmaj.core.numerics import Array
 
@@ -27,7 +28,7 @@ def is_toolbox_text(text: str) -> bool:
 
 class _Tokens:
     def __init__(self, text: str, first_line: int, decimal: str) -> None:
-        self.lines, self.first_line, self.cells = text.split("\n"), first_line, Cells([], decimal)
+        self.lines, self.first_line, self.decimal = text.split("\n"), first_line, decimal
         self.place, self.waiting = 0, list[str]()
 
     @property
@@ -47,7 +48,7 @@ class _Tokens:
                 raise LineError(
                     self.line, f"the file ends after {len(values)} of {count} numbers in {what}"
                 )
-            values.append(self.cells.number(word, self.line))
+            values.append(number(word, self.decimal, self.line))
         return np.array(values, dtype=float)
 
     def sizes(self, count: int, what: str, most: float, least: int = 1) -> tuple[int, ...]:
@@ -68,15 +69,12 @@ class _Tokens:
         """The last numbers of the file."""
         self.check_promise(count)
         body = self.lines[self.place :]
-        quick = (
-            not self.waiting
-            and self.cells.decimal == "."
-            and body
-            and body[0].partition("#")[0].strip()
-        )
-        table = quick_numbers(body, None) if quick else None
-        if table is not None and table.size == count:
-            return table.ravel()
+        width = len(body[0].partition("#")[0].split()) if body and not self.waiting else 0
+        if width:
+            plain = plainly_spelled("\n".join(body), self.decimal).replace(";", " ").split("\n")
+            columns = quick_columns(plain, None, [True] * width)
+            if columns is not None and width * len(columns[0]) == count:
+                return np.column_stack(columns).ravel()
         values = self.numbers(count, what)
         self.end()
         return values
@@ -126,10 +124,11 @@ def _read_sparse(tokens: _Tokens, shape: tuple[int, ...]) -> SparseTensor:
         return next(itertools.islice(data, row, None), tokens.line)
 
     indices = table[:, :-1]
+    if (is_zero := (indices == 0).any(axis=1)).any():
+        cause = "an index is 0, but an sptensor counts from 1; export it with index_base=1"
+        raise LineError(line_of(int(np.argmax(is_zero))), cause)
     check_indices(np.where(indices == np.floor(indices), indices - 1, -1), shape, line_of)
-    return SparseTensor.from_entries(
-        *summed_entries(indices.astype(np.int64) - 1, table[:, -1]), shape
-    )
+    return SparseTensor.from_entries(indices - 1, table[:, -1], shape, duplicates="sum")
 
 
 def _read_factors(tokens: _Tokens, shape: tuple[int, ...]) -> Any:
