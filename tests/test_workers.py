@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 
 import dask.array
 import joblib
@@ -153,13 +152,13 @@ def test_a_worker_is_lost_midway(client, tmp_path):
 
 
 def test_a_time_limit_gives_the_best_so_far():
-    array, begin = gaussian(3, 40), time.monotonic()
+    array = gaussian(3, 40)
     with pytest.warns(rank1.ConvergenceWarning, match="time limit"):
         result = rank1.best_rank1(array, starts=5_000_000, max_time=0.2, certify=False)
-    assert time.monotonic() - begin < 3
-    assert (result.status, result.starts < 5_000_000) == ("max_time", True)
+    # A start takes over 10 µs, so more than these would mean that the limit was overrun.
+    assert (result.status, result.starts < 50_000) == ("max_time", True)
     assert result.weight == pytest.approx(array @ result.vector @ result.vector @ result.vector)
-    with pytest.warns(rank1.ConvergenceWarning):
+    with pytest.warns(rank1.ConvergenceWarning, match="did not converge"):
         cut = rank1.batch.best_rank1(STACK, order=4, packed=True, max_time=1e-6)
     assert (cut.status[-1], np.isnan(cut.weight[-1]), np.isnan(cut.weight[0])) == (
         "max_time",

@@ -16,7 +16,7 @@ from rank1.tensors.symmetric import SymmetricTensor, symmetrize
 from rank1.tensors.voigt import from_voigt
 from sphmaj import ConvergenceWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Centrality",

@@ -49,9 +49,33 @@ def adjacency_tensor(
     """The sparse adjacency tensor of a hypergraph, and the label of each index.
 
     The order m is the largest size of an edge. An edge of l nodes spreads l times its weight evenly
-    over the entries that use exactly its nodes (Banerjee, Char & Mondal 2017). For l = m that is
-    weight / (m - 1)! each, and T 1^(m-1) gives the degrees. Repeated edges add up. Labels come in
-    the order of ``nodes``, then as the edges mention them.
+    over the entries that use exactly its nodes. For l = m that is weight / (m - 1)! each.
+
+    Parameters
+    ----------
+    edges : iterable of collections of nodes, xgi hypergraph, or undirected NetworkX graph
+        They may differ in size. Repeated edges add up.
+    weights : array, optional
+        One for each edge.
+    nodes : iterable, optional
+        Labels to put first, such as those of isolated nodes.
+
+    Returns
+    -------
+    tensor : SymmetricTensor
+    labels : tuple
+        In the order of ``nodes``, then as the edges mention them.
+
+    References
+    ----------
+    Banerjee, Char & Mondal (2017), "Spectra of general hypergraphs".
+
+    Examples
+    --------
+    >>> from rank1 import adjacency_tensor
+    >>> T, labels = adjacency_tensor([("a", "b", "c")])
+    >>> labels, T[0, 1, 2]
+    (('a', 'b', 'c'), 0.5)
     """
     graph, labels = read_hypergraph(edges, weights, nodes)
     if graph is None:
@@ -74,12 +98,37 @@ def hypergraph_centrality(
 ) -> Centrality:
     """Score the nodes by the leading H- or Z-eigenvector of the `adjacency_tensor`.
 
-    ``edges`` may differ in size, and may be an xgi hypergraph or an undirected NetworkX graph.
-    Isolated nodes (list them in ``nodes``) score 0, as do all nodes when there is no edge. With
-    several components, only those of the largest eigenvalue score. For H, components that tie
-    share alike; for Z, one global maximiser is returned, and it often rests on few nodes.
-    The other arguments are those of `best_rank1`.
+    Isolated nodes score 0, as do all nodes when there is no edge. With several components, only
+    those of the largest eigenvalue score.
 
+    Parameters
+    ----------
+    edges : iterable of collections of nodes, xgi hypergraph, or undirected NetworkX graph
+        They may differ in size. Repeated edges add up.
+    kind : {"h", "z"}
+        For H, components that tie share alike. For Z, one global maximiser is returned, and it
+        often rests on few nodes.
+    weights : array, optional
+        One for each edge.
+    nodes : iterable, optional
+        Labels to put first, such as those of isolated nodes.
+    starts, seed, certify, n_jobs, max_time, progress
+        As in `best_rank1`.
+
+    Returns
+    -------
+    Centrality
+        ``scores`` maps each node to its score, and they sum to 1. ``value`` is the eigenvalue.
+
+    References
+    ----------
+    Benson (2019), "Three hypergraph eigenvector centralities".
+
+    Aksoy, Amburg & Young (2023), "Scalable tensor methods for nonuniform hypergraphs".
+
+    Examples
+    --------
+    >>> from rank1 import hypergraph_centrality
     >>> c = hypergraph_centrality([("a", "b", "c"), ("a", "d", "e")], nodes=["z"])
     >>> {node: round(score, 3) for node, score in c.scores.items()}
     {'z': 0.0, 'a': 0.24, 'b': 0.19, 'c': 0.19, 'd': 0.19, 'e': 0.19}

@@ -1,6 +1,6 @@
 """Pictures of tensors (the ``plot`` extra). Each function takes and returns a matplotlib Axes."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from rank1.approximation.result import Rank1Approximation
 from rank1.batch.result import BatchApproximation, BatchEigenpair
 from rank1.eigen.result import Eigenpair, Spectrum
 from rank1.eigen.spectrum import eigenpairs
+from rank1.tensors.accepted import TensorLike
 from rank1.tensors.convert import real_symmetric
 from rank1.tensors.symmetric import SymmetricTensor
 from sphmaj.core.drawing import axes_for, mark_types
@@ -23,8 +24,26 @@ _FULL_LENGTH, _HALF_VOXEL = 80, 0.48  # the percentile of the top peaks that fil
 _INK = 40  # points of line width, times the voxels along a side
 
 
-def form(tensor: Any, *, ax: "Axes | None" = None) -> "Axes":
-    """The form of a symmetric tensor of dimension 2 or 3, with all its stationary points."""
+def form(tensor: TensorLike, *, ax: "Axes | None" = None) -> "Axes":
+    """The form of a symmetric tensor of dimension 2 or 3, with all its stationary points.
+
+    Parameters
+    ----------
+    tensor : array, SymmetricTensor, or any other tensor that `rank1.best_rank1` takes
+    ax : matplotlib Axes, optional
+        To draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rank1
+    >>> from rank1.plot import form
+    >>> ax = form(rank1.symmetrize(np.arange(8).reshape(2, 2, 2)))
+    """
     symmetric = SymmetricTensor(real_symmetric("tensor", tensor))
     if symmetric.dim not in (2, 3):
         raise ValueError(f"only dimension 2 or 3 can be drawn, got {symmetric.dim}")
@@ -36,7 +55,25 @@ def form(tensor: Any, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def spectrum(result: Spectrum, *, ax: "Axes | None" = None) -> "Axes":
-    """The eigenvalues in descending order, marked by type; of complex ones, the real part."""
+    """The eigenvalues in descending order, marked by type; of complex ones, the real part.
+
+    Parameters
+    ----------
+    result : Spectrum
+    ax : matplotlib Axes, optional
+        To draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rank1
+    >>> from rank1.plot import spectrum
+    >>> ax = spectrum(rank1.eigenpairs(np.diag([1, 2, 3])))
+    """
     ax = axes_for(ax)
     mark_types(ax, np.arange(1, len(result) + 1), result.values.real, result.types)
     ax.set(xlabel="eigenpair", ylabel="eigenvalue")
@@ -44,7 +81,25 @@ def spectrum(result: Spectrum, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def factors(result: Rank1Approximation | Eigenpair, *, ax: "Axes | None" = None) -> "Axes":
-    """The entries of each factor, or of an eigenvector; of complex ones, the size."""
+    """The entries of each factor, or of an eigenvector; of complex ones, the size.
+
+    Parameters
+    ----------
+    result : Rank1Approximation or Eigenpair
+    ax : matplotlib Axes, optional
+        To draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rank1
+    >>> from rank1.plot import factors
+    >>> ax = factors(rank1.best_rank1(np.ones((2, 3, 4))))
+    """
     ax = axes_for(ax)
     vectors = result.factors if isinstance(result, Rank1Approximation) else result.vectors
     vectors = vectors if result.vector is None else (result.vector,)
@@ -78,7 +133,9 @@ def peaks(
 
     Examples
     --------
+    >>> import numpy as np
     >>> import rank1
+    >>> from rank1.plot import peaks
     >>> found = rank1.batch.peaks(np.ones((4, 4, 15)), basis="tournier07")
     >>> peaks(found).get_xlabel()
     'first index'

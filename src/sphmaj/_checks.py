@@ -33,6 +33,8 @@ def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> Arra
         value = value.compute()  # NumPy's conversion would drop the mask
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
+    if _lists_masked(value):
+        raise ValueError(f"{name} lists arrays with masked entries; join them with numpy.ma.stack")
     value = _formed(name, value)
     if hasattr(value, "detach"):  # a PyTorch tensor, which may be tracking gradients
         value = value.detach().resolve_conj()
@@ -52,6 +54,13 @@ def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> Arra
     if array.size == 0:
         raise ValueError(f"{name} is empty (shape {array.shape}); give at least one entry")
     return array
+
+
+def _lists_masked(value: Any) -> bool:
+    """NumPy would join them without their masks."""
+    if not (isinstance(value, list | tuple) and value) or isinstance(value[0], numbers.Number):
+        return False
+    return any(np.ma.is_masked(item) or _lists_masked(item) for item in value)
 
 
 def _formed(name: str, value: Any) -> Any:

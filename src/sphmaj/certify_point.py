@@ -59,9 +59,21 @@ def certify(
         As in `minimize`. ``x`` then holds a point of each sphere, side by side.
     max_time : float, optional
         Seconds after which to return the bound reached so far, which is still rigorous.
+    progress : bool
+        Show progress bars.
+
+    Returns
+    -------
+    Certificate
+        With ``proved`` and ``bound``; and ``better_point``, if one was found.
+
+    References
+    ----------
+    Nie & Wang (2014), "Semidefinite relaxations for best rank-1 tensor approximations".
 
     Examples
     --------
+    >>> from sphmaj import Polynomial, certify
     >>> p = Polynomial.parse("x^4 + 2y^4")
     >>> certify(p, [0, 1], sense="max").proved
     True

@@ -47,9 +47,23 @@ def majorize(
     tol : float
         Stop after the first step that gains less than this. As published it is absolute, so
         scale it with ``p``. If it leaves a relative residual above 1e-3, the status is "stalled".
+    max_iterations : int
+    radius, max_time, progress
+        As in `minimize`.
+
+    Returns
+    -------
+    MajorizationSolution
+        A `Solution` with the ``curvature`` that was used, and the ``history`` of values.
+
+    References
+    ----------
+    De Leeuw & Groenen (2011), "Majorizing a multivariate polynomial over the unit sphere, with
+    applications".
 
     Examples
     --------
+    >>> from sphmaj import Polynomial, majorize
     >>> s = majorize(Polynomial.parse("3 + 4x - 5y + x^2 y^2 - 4x^3"), [1, 0])
     >>> round(s.value, 6), s.iterations
     (-2.805344, 44)

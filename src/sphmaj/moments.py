@@ -56,13 +56,58 @@ class MomentRelaxation(Result):
         return monomials.ranks(np.sort(tuples, axis=1), dim)
 
     def to_jiang_ma_zhang(self, moment_matrix: ArrayLike | None = None) -> Array:
-        """The n^d × n^d matrix of trace 1 for this moment matrix, or for another of its shape."""
+        """The same solution in the form of Jiang, Ma and Zhang.
+
+        Parameters
+        ----------
+        moment_matrix : array, optional
+            Another matrix of the same shape, to convert instead.
+
+        Returns
+        -------
+        array of shape (n^d, n^d)
+            Of trace 1, where 2d is the degree.
+
+        References
+        ----------
+        Jiang, Ma & Zhang (2015), "Tensor principal component analysis via convex optimization".
+
+        Examples
+        --------
+        >>> from sphmaj import Polynomial, moment_relaxation
+        >>> r = moment_relaxation(Polynomial.parse("x^4 + 2y^4"), sense="max")
+        >>> round(float(r.to_jiang_ma_zhang().trace()), 9)
+        1.0
+        """
         rows = self._tuple_rows()
         matrix = self.moment_matrix if moment_matrix is None else moment_matrix
         return _square("moment_matrix", matrix, len(self.exponents))[np.ix_(rows, rows)]
 
     def from_jiang_ma_zhang(self, matrix: ArrayLike) -> Array:
-        """The inverse map: Nie and Wang's moment matrix for a Jiang–Ma–Zhang matrix."""
+        """The inverse map: Nie and Wang's moment matrix for a Jiang–Ma–Zhang matrix.
+
+        Parameters
+        ----------
+        matrix : array of shape (n^d, n^d)
+
+        Returns
+        -------
+        array
+            Like ``moment_matrix``.
+
+        References
+        ----------
+        Hu, Jiang, Liu & Wen (2016), "A note on semidefinite programming relaxations for polynomial
+        optimization over a single sphere".
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sphmaj import Polynomial, moment_relaxation
+        >>> r = moment_relaxation(Polynomial.parse("x^4 + 2y^4"), sense="max")
+        >>> np.allclose(r.from_jiang_ma_zhang(r.to_jiang_ma_zhang()), r.moment_matrix)
+        True
+        """
         rows = self._tuple_rows()
         averaging = (rows == np.arange(len(self.exponents))[:, None]) / np.bincount(rows)[:, None]
         return averaging @ _square("matrix", matrix, len(rows)) @ averaging.T
@@ -85,6 +130,29 @@ def moment_relaxation(
 ) -> MomentRelaxation:
     """Solve the moment relaxation of ``p`` on the unit sphere.
 
+    Parameters
+    ----------
+    p : Polynomial
+    sense : {"min", "max"}
+    level : int
+        1 is the first relaxation. Each further level is tighter, and much larger.
+    max_time, progress
+        As in `minimize`.
+
+    Returns
+    -------
+    MomentRelaxation
+        With ``value``, ``moment_matrix`` and its ``rank``. For a rigorous bound use `certify`.
+
+    References
+    ----------
+    Nie & Wang (2014), "Semidefinite relaxations for best rank-1 tensor approximations".
+
+    Jiang, Ma & Zhang (2015), "Tensor principal component analysis via convex optimization".
+
+    Examples
+    --------
+    >>> from sphmaj import Polynomial, moment_relaxation
     >>> r = moment_relaxation(Polynomial.parse("x^4 + 2y^4"), sense="max")
     >>> round(r.value, 6), r.rank, r.to_jiang_ma_zhang().shape
     (2.0, 1, (4, 4))

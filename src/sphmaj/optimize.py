@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,9 +80,27 @@ def minimize(
         Seconds after which to return the best result so far, with the status "max_time".
     progress : bool
         Show progress bars.
+    gradient : function, optional
+        Of a plain function ``p``, at one point.
+    dim : int, optional
+        The number of variables of a plain function.
+
+    Returns
+    -------
+    Solution
+        With ``x`` and ``value``. It is the global optimum if ``certificate.proved``; otherwise
+        ``advice`` says what could be done.
+
+    References
+    ----------
+    De Leeuw & Groenen (2011), "Majorizing a multivariate polynomial over the unit sphere, with
+    applications".
+
+    Nie & Wang (2014), "Semidefinite relaxations for best rank-1 tensor approximations".
 
     Examples
     --------
+    >>> from sphmaj import Polynomial, minimize
     >>> s = minimize(Polynomial.parse("3 + 4x - 5y + x^2 y^2 - 4x^3"))
     >>> round(s.value, 6), s.certificate.proved
     (-2.805344, True)
@@ -107,8 +126,22 @@ def maximize(
     max_time: float | None = None,
     progress: bool = False,
 ) -> Solution:
-    """Find the global maximum on the sphere. The arguments are those of `minimize`.
+    """Find the global maximum on the sphere, and prove it where that is possible.
 
+    Parameters
+    ----------
+    p, x0, spheres, radius, starts, seed, certify, gradient, dim, n_jobs, max_time, progress
+        As in `minimize`.
+
+    Returns
+    -------
+    Solution
+        With ``x`` and ``value``. It is the global optimum if ``certificate.proved``; otherwise
+        ``advice`` says what could be done.
+
+    Examples
+    --------
+    >>> from sphmaj import Polynomial, maximize
     >>> round(maximize(Polynomial.parse("x y z"), radius=3**0.5).value, 12)
     1.0
     """
@@ -138,7 +171,7 @@ def _objective(
         if x0 is None:
             raise ValueError("a plain function needs dim or x0, to tell the number of variables")
         dim = np.atleast_1d(finite_array("x0", x0)).shape[-1]
-    return PlainFunction(p, gradient, whole_number("dim", dim))
+    return PlainFunction(cast(Callable[[Array], float], p), gradient, whole_number("dim", dim))
 
 
 def _optimize(

@@ -1,7 +1,7 @@
 """Pictures (the ``plot`` extra). Each function takes and returns a matplotlib Axes."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +11,11 @@ from sphmaj._checks import point_block
 from sphmaj.adapters.condensate.ground_state import GroundState
 from sphmaj.adapters.mds.distances import MDSSolution
 from sphmaj.adapters.quadratic.secular import SecularEquation
+from sphmaj.adapters.rotation.interface import Rotation
 from sphmaj.optimize import maximize, minimize
 from sphmaj.polynomial.polynomial import Polynomial, check_polynomial
+from sphmaj.sharp import Path
+from sphmaj.solution import MajorizationSolution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,9 +59,29 @@ def polynomial(
     types: Sequence[str] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A polynomial along the circle, or on a map of the sphere, with ``points`` marked by type.
+    """A polynomial along the circle, or on a map of the sphere.
 
-    By default the local minima and maxima are marked; `rank1.plot.form` adds a form's saddles.
+    Parameters
+    ----------
+    p : Polynomial
+        In 2 or 3 variables.
+    radius : float
+    points : (k, n) array, optional
+        To be marked. By default, the local minima and maxima.
+    types : sequence of str, optional
+        Of each point, such as "minimum" or "saddle".
+    ax : matplotlib Axes, optional
+        To draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import sphmaj
+    >>> from sphmaj.plot import polynomial
+    >>> ax = polynomial(sphmaj.Polynomial.parse("x^3 + y"))
     """
     if check_polynomial("p", p).dim not in (2, 3):
         raise ValueError(f"only 2 or 3 variables can be drawn, got {p.dim}")
@@ -80,7 +103,7 @@ def polynomial(
     ring = radius * np.column_stack([wave(np.radians(longitudes)) for wave in (np.cos, np.sin)])
     if p.dim == 2:
         ax.plot(longitudes, p(ring), color="black")
-        mark_types(ax, east, p(marked), types)
+        mark_types(ax, east, np.asarray(p(marked)), types)
         ax.set(xlabel="angle (degrees)", ylabel="value")
     else:
         latitudes = np.linspace(-90, 90, 181)
@@ -88,7 +111,7 @@ def polynomial(
             np.column_stack([np.cos(t) * ring, np.full(len(ring), radius * np.sin(t))])
             for t in np.radians(latitudes)
         ]
-        values = p(np.vstack(rings)).reshape(len(latitudes), -1)
+        values = np.reshape(p(np.vstack(rings)), (len(latitudes), -1))
         contours = ax.contourf(longitudes, latitudes, values, 24, cmap="RdBu_r")
         ax.figure.colorbar(contours, ax=ax, label="value")
         mark_types(ax, east, np.degrees(np.arctan2(marked[:, 2], np.hypot(*marked.T[:2]))), types)
@@ -97,8 +120,32 @@ def polynomial(
     return ax
 
 
-def convergence(result: Any, *, label: str | None = None, ax: "Axes | None" = None) -> "Axes":
-    """The distance of each value in ``result.history`` from the last, as from `majorize`."""
+def convergence(
+    result: MajorizationSolution | Rotation | Path,
+    *,
+    label: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The distance of each value in ``result.history`` from the last, as from `majorize`.
+
+    Parameters
+    ----------
+    result : MajorizationSolution, Rotation or sharp.Path
+    label : str, optional
+        For the legend.
+    ax : matplotlib Axes, optional
+        To draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import sphmaj
+    >>> from sphmaj.plot import convergence
+    >>> ax = convergence(sphmaj.majorize(sphmaj.Polynomial.parse("x^3 + y"), [1, 0]))
+    """
     if not hasattr(result, "history"):
         raise TypeError(
             "result has no history; majorize, the rotations and sharp's minimisers keep one"
@@ -113,7 +160,24 @@ def convergence(result: Any, *, label: str | None = None, ax: "Axes | None" = No
 
 
 def secular(equation: SecularEquation, *, ax: "Axes | None" = None) -> "Axes":
-    """The secular function, its poles, and the multipliers of the stationary points."""
+    """The secular function, its poles, and the multipliers of the stationary points.
+
+    Parameters
+    ----------
+    equation : SecularEquation
+    ax : matplotlib Axes, optional
+        To draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import sphmaj
+    >>> from sphmaj.plot import secular
+    >>> ax = secular(sphmaj.SecularEquation([[1, 0], [0, 4]], [1, 1]))
+    """
     ax, points, level = axes_for(ax), equation.stationary_points(), equation.radius**2
     roots = np.array([point.multiplier for point in points])
     low, high = min(roots.min(), equation.poles[0]), max(roots.max(), equation.poles[-1])
@@ -128,7 +192,24 @@ def secular(equation: SecularEquation, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def mds(solution: MDSSolution, *, ax: "Axes | None" = None) -> "Axes":
-    """The first two axes of a configuration, with labels for up to 100 objects."""
+    """The first two axes of a configuration, with labels for up to 100 objects.
+
+    Parameters
+    ----------
+    solution : MDSSolution
+    ax : matplotlib Axes, optional
+        To draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import sphmaj
+    >>> from sphmaj.plot import mds
+    >>> ax = mds(sphmaj.squared_mds([3, 4, 5], labels=["a", "b", "c"]))
+    """
     ax, points = axes_for(ax), np.pad(solution.points, [(0, 0), (0, 1)])[:, :2]
     ax.scatter(points[:, 0], points[:, 1], 14)
     labels = solution.labels if len(points) <= _MOST_LABELS else ()
@@ -142,7 +223,24 @@ def mds(solution: MDSSolution, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def density(state: GroundState, *, ax: "Axes | None" = None) -> "Axes":
-    """|psi|² of a condensate; in three dimensions, integrated along z."""
+    """The density of a condensate; in three dimensions, integrated along z.
+
+    Parameters
+    ----------
+    state : GroundState
+    ax : matplotlib Axes, optional
+        To draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import sphmaj
+    >>> from sphmaj.plot import density
+    >>> ax = density(sphmaj.ground_state(lambda x: x**2 / 2, 10, [(-8, 8)], 64))
+    """
     ax, values = axes_for(ax), np.abs(state.psi) ** 2
     if values.ndim == 1:
         ax.plot(state.grid[0], values)

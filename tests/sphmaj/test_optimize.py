@@ -132,7 +132,7 @@ def test_majorize_uses_an_objectives_own_bound():
 
 
 def test_a_wrong_gradient_is_reported():
-    with pytest.warns(sphmaj.ConvergenceWarning):
+    with pytest.warns(sphmaj.ConvergenceWarning, match="stalled.*check it"):
         assert not minimize(
             lambda x: x[0], gradient=lambda x: [0, 1], x0=[0.6, 0.8], starts=1
         ).converged
@@ -144,22 +144,22 @@ def test_same_call_same_answer():
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"),
+    ("options", "error", "cause"),
     [
-        ({"x0": [0, 0, 0]}, "zero"),
-        ({"x0": [1, 0]}, "shape"),
-        ({"x0": [np.inf, 0, 0]}, "infinity"),
-        ({"radius": -1}, "radius"),
-        ({"starts": 0}, "starts"),
-        ({"starts": 10**12}, "limit"),
-        ({"starts": 2.5}, "starts"),
-        ({"certify": "yes"}, "certify"),
-        ({"seed": -1}, "seed"),
-        ({"n_jobs": 0}, "n_jobs"),
+        ({"x0": [0, 0, 0]}, ValueError, "x0 has a zero vector"),
+        ({"x0": [1, 0]}, ValueError, "x0 must have shape"),
+        ({"x0": [np.inf, 0, 0]}, ValueError, "infinity"),
+        ({"radius": -1}, ValueError, "radius must be positive"),
+        ({"starts": 0}, ValueError, "starts must be at least 1"),
+        ({"starts": 10**12}, ValueError, "limit"),
+        ({"starts": 2.5}, TypeError, "starts must be an integer"),
+        ({"certify": "yes"}, ValueError, "certify must be one of"),
+        ({"seed": -1}, ValueError, "seed must be at least 0"),
+        ({"n_jobs": 0}, ValueError, "n_jobs must be positive"),
     ],
 )
-def test_bad_options(options, cause):
-    with pytest.raises((ValueError, TypeError), match=cause):
+def test_bad_options(options, error, cause):
+    with pytest.raises(error, match=cause):
         minimize(MOTZKIN, **options)
 
 

@@ -84,18 +84,18 @@ def test_a_plain_function():
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"),
+    ("options", "error", "cause"),
     [
-        ({"spheres": [3, 2]}, "5 variables, but there are 6"),
-        ({"spheres": []}, "0 variables"),
-        ({"spheres": [6, 0]}, "at least 1"),
-        ({"spheres": [2.5, 3.5]}, "integer"),
-        ({"spheres": 2}, "list the number"),
-        ({"spheres": [3, 3], "x0": [1, 0, 0, 0, 0, 0]}, "zero vector"),
+        ({"spheres": [3, 2]}, ValueError, "5 variables, but there are 6"),
+        ({"spheres": []}, ValueError, "0 variables"),
+        ({"spheres": [6, 0]}, ValueError, "at least 1"),
+        ({"spheres": [2.5, 3.5]}, TypeError, "integer"),
+        ({"spheres": 2}, TypeError, "list the number"),
+        ({"spheres": [3, 3], "x0": [1, 0, 0, 0, 0, 0]}, ValueError, "zero vector"),
     ],
 )
-def test_bad_spheres(options, cause):
-    with pytest.raises((ValueError, TypeError), match=cause):
+def test_bad_spheres(options, error, cause):
+    with pytest.raises(error, match=cause):
         minimize(CHOI, **options)
 
 

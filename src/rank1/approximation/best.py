@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import islice
-from typing import Any, Literal
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
@@ -13,6 +13,7 @@ from rank1.approximation.result import Rank1Approximation, Rank1Term
 from rank1.certificates.statements import Rank1Weight, by_size
 from rank1.proofs.choice import methods_for
 from rank1.proofs.limits import Limit, provable
+from rank1.tensors.accepted import TensorLike
 from rank1.tensors.compact import Compact
 from rank1.tensors.masked import Masked, as_masked
 from rank1.tensors.storage import Model, Storage
@@ -32,7 +33,7 @@ _MOST_LISTED = 4_000_000  # entries of the vectors in `optima`
 
 
 def best_rank1(
-    tensor: Any,
+    tensor: TensorLike,
     *,
     mask: ArrayLike | None = None,
     groups: Sequence[Sequence[int]] | None = None,
@@ -74,9 +75,23 @@ def best_rank1(
     progress : bool
         Show progress bars.
 
+    Returns
+    -------
+    Rank1Approximation
+        With ``weight`` and ``factors``, and ``vector`` if they are all one. It is the global
+        optimum if ``certificate.proved``; otherwise ``advice`` says what could be done.
+
+    References
+    ----------
+    De Leeuw & Groenen (2011), "Majorizing a multivariate polynomial over the unit sphere, with
+    applications".
+
+    Nie & Wang (2014), "Semidefinite relaxations for best rank-1 tensor approximations".
+
     Examples
     --------
     >>> import numpy as np
+    >>> from rank1 import best_rank1
     >>> w_state = np.zeros((2, 2, 2))
     >>> w_state[0, 0, 1] = w_state[0, 1, 0] = w_state[1, 0, 0] = 3**-0.5
     >>> r = best_rank1(w_state)

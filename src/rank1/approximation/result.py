@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from rank1.tensors.dense import outer_sum
 from sphmaj import Certificate
 from sphmaj.core.calls import Report, Result, check_size
 from sphmaj.core.numerics import Array
+
+if TYPE_CHECKING:
+    from tensorly.cp_tensor import CPTensor
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,12 +45,38 @@ class Rank1Approximation(Report):
     """The distinct local optima found, best first."""
 
     def to_dense(self) -> Array:
-        """The approximation as an array."""
+        """The approximation as an array.
+
+        Returns
+        -------
+        array
+            Of the tensor's shape.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from rank1 import best_rank1
+        >>> best_rank1(np.diag([3, 1])).to_dense().round(9) + 0
+        array([[3., 0.],
+               [0., 0.]])
+        """
         check_size("the dense array", float(np.prod([float(len(f)) for f in self.factors])))
         return outer_sum(np.array([self.weight]), [factor[None] for factor in self.factors])
 
-    def to_cp(self) -> Any:
-        """The approximation as a TensorLy ``CPTensor``, in TensorLy's current backend."""
+    def to_cp(self) -> "CPTensor":
+        """The approximation as a TensorLy ``CPTensor``, in TensorLy's current backend.
+
+        Returns
+        -------
+        tensorly.cp_tensor.CPTensor
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from rank1 import best_rank1
+        >>> best_rank1(np.ones((2, 3, 4))).to_cp().shape
+        (2, 3, 4)
+        """
         return as_cp_tensor(np.array([self.weight]), [factor[None] for factor in self.factors])
 
 

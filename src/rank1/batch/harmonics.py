@@ -61,7 +61,9 @@ def peaks(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from rank1 import SymmetricTensor
+    >>> from rank1.batch import peaks
     >>> crossing = SymmetricTensor.from_factors([1.0, 0.5], np.eye(3)[:, :2], order=8)
     >>> r = peaks(crossing.to_harmonics(basis="tournier07"), basis="tournier07")
     >>> r.peak_values.round(9), bool(r.proved)

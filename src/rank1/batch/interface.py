@@ -52,8 +52,16 @@ def best_rank1(
     n_jobs, max_time, progress
         As in `rank1.best_rank1`.
 
+    Returns
+    -------
+    BatchApproximation
+        ``weight``, ``proved``, ``bound`` and ``status`` have the leading shape, and ``vector`` one
+        more axis.
+
     Examples
     --------
+    >>> import numpy as np
+    >>> from rank1.batch import best_rank1
     >>> best_rank1([np.diag([1, -3]), np.diag([2, 1]), np.zeros((2, 2))]).weight.round(12)
     array([-3.,  2.,  0.])
     """
@@ -81,8 +89,28 @@ def extreme_eigenpair(
 ) -> BatchEigenpair:
     """The largest or smallest Z- or generalized eigenpair of each tensor in a stack.
 
-    ``metric`` is one for all tensors or one for each: (n, n) matrices D, standing for
-    (x'Dx)^(m/2), or tensors like those of the stack. The rest is as in `best_rank1`.
+    Parameters
+    ----------
+    stack : array of shape (*leading, n, …, n), or (*leading, entries) if packed
+    which : {"largest", "smallest"}
+    metric : array, optional
+        One for all tensors, or one for each: (n, n) matrices D, which stand for (x'Dx)^(m/2), or
+        tensors like those of the stack.
+    order, packed, convention, peaks, starts, certify, n_jobs, max_time, progress
+        As in `best_rank1`.
+
+    Returns
+    -------
+    BatchEigenpair
+        ``value``, ``proved``, ``bound`` and ``status`` have the leading shape, and ``vector`` one
+        more axis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rank1.batch import extreme_eigenpair
+    >>> extreme_eigenpair([np.diag([1, -3]), np.diag([2, 1])], "smallest").value.round(12)
+    array([-3.,  1.])
     """
     with controls(max_time, progress):
         check_choice("which", which, ("largest", "smallest"))
@@ -106,7 +134,29 @@ def maximum_kurtosis(
 ) -> BatchEigenpair:
     """The largest apparent kurtosis MD²·W(x)/(x'Dx)² of each voxel, and its direction.
 
-    ``kurtosis`` has shape (*leading, 15) and ``diffusion`` (*leading, 3, 3). Nothing is clipped.
+    Parameters
+    ----------
+    kurtosis : array of shape (*leading, 15)
+        The tensors W.
+    diffusion : array of shape (*leading, 3, 3)
+        The tensors D. MD is a third of the trace.
+    convention : {"dipy", "mrtrix"}
+        The order of the 15 entries.
+    peaks, certify, n_jobs, max_time, progress
+        As in `best_rank1`.
+
+    Returns
+    -------
+    BatchEigenpair
+        Its ``value`` is not clipped.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rank1.batch import maximum_kurtosis
+    >>> r = maximum_kurtosis(2 * np.eye(15)[0], np.eye(3), convention="dipy")
+    >>> round(float(r.value), 9), bool(r.proved)
+    (2.0, True)
     """
     if np.shape(diffusion) != (*np.shape(kurtosis)[:-1], 3, 3):
         raise ValueError(

@@ -84,7 +84,7 @@ def _answer_lines(answer: Answer) -> dict[str, str]:
         return {
             "rank": str(len(result.weights)),
             "relative error": f"{result.relative_error:.6g}",
-            "no fit is below": "unknown (too costly)" if bound is None else _rounded_down(bound),
+            "no fit is below": "not computed" if bound is None else _rounded_down(bound),
         }
     if isinstance(result, rank1.Eigenpair):
         return {"value": f"{result.value:.10g}", "vector": _numbers(result.vectors[0]).lstrip()}
@@ -170,7 +170,7 @@ def _rows(answer: Answer) -> tuple[list[str], list[list[Any]], Array]:
 def save_result(path: str, answer: Answer) -> None:
     result, ending = answer.result, suffix(path)
     if isinstance(result, rank1.Rank1Approximation | Decomposition) and ending in FORMATS:
-        rank1.save(path, result)
+        rank1.save(path, result.to_cp())
         return
     header, rows, array = _rows(answer)
     with replacing(path) as stream:

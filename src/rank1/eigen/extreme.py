@@ -10,6 +10,7 @@ from rank1.eigen.perron import perron_pair
 from rank1.eigen.result import Eigenpair
 from rank1.eigen.search import EigenSearch
 from rank1.proofs.limits import Limit
+from rank1.tensors.accepted import TensorLike
 from rank1.tensors.compact import Compact
 from rank1.tensors.convert import ONE_MODE, real_symmetric
 from rank1.tensors.grouped import as_grouped
@@ -26,11 +27,11 @@ from sphmaj.core.numerics import restore_scale, row_dots, row_norms
 
 
 def extreme_eigenpair(
-    tensor: Any,
+    tensor: TensorLike,
     which: Literal["largest", "smallest"] = "largest",
     *,
     kind: Literal["z", "h"] = "z",
-    metric: Any = None,
+    metric: TensorLike | None = None,
     groups: Sequence[Sequence[int]] | None = None,
     starts: int | None = None,
     seed: Seed = 0,
@@ -40,6 +41,8 @@ def extreme_eigenpair(
     progress: bool = False,
 ) -> Eigenpair:
     """Find the largest or smallest real eigenvalue of a symmetric tensor, with its vector.
+
+    T x^(m-1) is the vector that is left when x is contracted into all the m modes of T but one.
 
     Parameters
     ----------
@@ -59,10 +62,22 @@ def extreme_eigenpair(
     starts, seed, certify, n_jobs, max_time, progress
         As in `best_rank1`.
 
+    Returns
+    -------
+    Eigenpair
+        With ``value`` and ``vector``, or ``vectors`` for ``groups``. ``certificate.proved`` says
+        whether it is the extreme one, and ``certificate.sign`` gives its sign if that is proved.
+
+    References
+    ----------
+    Kolda & Mayo (2011), "Shifted power method for computing tensor eigenpairs".
+
+    Nie & Wang (2014), "Semidefinite relaxations for best rank-1 tensor approximations".
+
     Examples
     --------
+    >>> from rank1 import SymmetricTensor, extreme_eigenpair
     >>> from sphmaj import Polynomial
-    >>> from rank1 import SymmetricTensor
     >>> T = SymmetricTensor.from_polynomial(Polynomial.parse("x^4 + y^4"))
     >>> e = extreme_eigenpair(T, "smallest")
     >>> round(e.value, 12), e.certificate.proved

@@ -11,6 +11,7 @@ from rank1.eigen.one_mode import mode_pairs
 from rank1.eigen.pairs import Pairs, Translator
 from rank1.eigen.result import Spectrum
 from rank1.eigen.solving import Solved, check_paths, solve
+from rank1.tensors.accepted import TensorLike
 from rank1.tensors.convert import ONE_MODE, as_storage, real_symmetric
 from rank1.tensors.storage import Storage, SymmetricStorage
 from sphmaj.core.calls import (
@@ -30,10 +31,10 @@ _ILL_CONDITIONED = 1e10  # between a metric's values on the sphere
 
 
 def eigenpairs(
-    tensor: Any,
+    tensor: TensorLike,
     *,
     kind: Literal["z", "h"] = "z",
-    metric: Any = None,
+    metric: TensorLike | None = None,
     mode: int | None = None,
     field: Literal["real", "complex"] = "real",
     seed: Seed = 0,
@@ -57,10 +58,22 @@ def eigenpairs(
     seed, max_time, progress
         As in `best_rank1`.
 
+    Returns
+    -------
+    Spectrum
+        ``values``, ``vectors`` and ``types``, by descending value. ``complete`` is true only if no
+        pair can be missing.
+
+    References
+    ----------
+    Cartwright & Sturmfels (2013), "The number of eigenvalues of a tensor".
+
+    Chen, Han & Zhou (2016), "Computing tensor eigenvalues via homotopy methods".
+
     Examples
     --------
+    >>> from rank1 import SymmetricTensor, eigenpairs
     >>> from sphmaj import Polynomial
-    >>> from rank1 import SymmetricTensor
     >>> S = eigenpairs(SymmetricTensor.from_polynomial(Polynomial.parse("x^4 + 3y^4")))
     >>> S.values.round(10).tolist(), S.types, S.complete
     ([3.0, 1.0, 0.75, 0.75], ('maximum', 'maximum', 'minimum', 'minimum'), True)

@@ -4,7 +4,7 @@ import os
 import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import IO, Any, Literal
+from typing import IO, TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -24,10 +24,14 @@ from rank1.io.text.toolbox import is_toolbox_text, read_toolbox_text
 from rank1.tensors.convert import as_storage
 from rank1.tensors.kurtosis import packed_columns
 from rank1.tensors.listing import Duplicates
-from rank1.tensors.sparse import from_sparse
+from rank1.tensors.sparse import SparseTensor, from_sparse
 from rank1.tensors.symmetric import SymmetricTensor
 from sphmaj.core.calls import check_choice, is_sparse, whole_number
-from sphmaj.core.numerics import monomials
+from sphmaj.core.numerics import Array, monomials
+
+if TYPE_CHECKING:
+    from tensorly.cp_tensor import CPTensor
+    from tensorly.tucker_tensor import TuckerTensor
 
 LAYOUTS = ("entries", "matrix", "column-major", "row-major")
 
@@ -94,13 +98,14 @@ def load(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     duplicates: Duplicates = None,
-) -> Any:
+) -> "Array | SymmetricTensor | SparseTensor | CPTensor | TuckerTensor":
     """Read a tensor. The format is told from the content, and compression is undone.
 
     The options settle what a file leaves open; the error for such a file names the one to pass.
 
     Parameters
     ----------
+    path : str or Path
     symmetric : bool, optional
         Whether a row of indices stands for all its permutations.
     variable : str, optional
@@ -122,6 +127,14 @@ def load(
     -------
     ndarray, SymmetricTensor, SparseTensor, or TensorLy's CPTensor or TuckerTensor
         Whichever keeps the file's structure. All are accepted by `best_rank1`.
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> from rank1 import load
+    >>> _ = pathlib.Path("t.tns").write_text("2 1 1 0.5\\n1 3 2 4\\n")
+    >>> load("t.tns")
+    SparseTensor(shape=(2, 3, 2), nonzeros=2)
     """
     options = read_options(
         symmetric=symmetric,
@@ -157,8 +170,28 @@ def load_table(
 ) -> Table:
     """Read a table of distances, with its labels, for `sphmaj.squared_mds`.
 
-    It may be square, one triangle or a condensed vector; empty cells are missing, and so are the
-    pairs that a sparse matrix leaves out. The options are those of `load`.
+    It may be a square, a triangle, a condensed vector, rows of pairs, PHYLIP's format or R's print.
+    Empty cells are missing, and so are the pairs that a sparse matrix leaves out.
+
+    Parameters
+    ----------
+    path : str or Path
+    variable, decimal, encoding
+        As in `load`.
+
+    Returns
+    -------
+    Table
+        With ``values``, and ``labels`` if the file has any.
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> from rank1 import load_table
+    >>> _ = pathlib.Path("d.csv").write_text("from,to,km\\nOslo,Bern,1460\\n")
+    >>> table = load_table("d.csv")
+    >>> table.labels, table.values.tolist()
+    (('Oslo', 'Bern'), [[0.0, 1460.0], [1460.0, 0.0]])
     """
     options = read_options(variable=variable, decimal=decimal, encoding=encoding)
     with opened(path) as stream:

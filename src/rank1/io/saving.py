@@ -8,11 +8,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from rank1.approximation.result import Rank1Approximation
 from rank1.io.entries import write_frostt
 from rank1.io.files import PathLike, replacing
 from rank1.io.matlab import write_mat
 from rank1.io.numpy_files import write_npz
 from rank1.io.text.toolbox import write_toolbox_text
+from rank1.tensors.accepted import TensorLike
 from rank1.tensors.convert import as_storage, cp_arrays, cp_parts, cp_storage, is_cp_tensor
 from rank1.tensors.factored import Factored
 from rank1.tensors.sparse import SparseSymmetric, SparseTensor, from_sparse
@@ -36,7 +38,7 @@ def suffix(path: PathLike) -> str:
 
 def save(
     path: PathLike,
-    tensor: Any,
+    tensor: TensorLike | Rank1Approximation,
     *,
     format: Literal["npy", "npz", "mat", "frostt", "ttb"] | None = None,
 ) -> None:
@@ -44,10 +46,23 @@ def save(
 
     Parameters
     ----------
+    path : str or Path
     tensor : array, SymmetricTensor, SparseTensor, CPTensor, or the result of `best_rank1`
     format : {"npy", "npz", "mat", "frostt", "ttb"}, optional
         By default from the ending: ``.tns`` is FROSTT, and ``.ttb`` or ``.txt`` Tensor Toolbox
         text. Text is compressed if ``.gz`` follows. ``.npz`` keeps every kind of tensor as it is.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rank1 import load, save, symmetrize
+    >>> save("t.npz", symmetrize(np.ones((2, 2, 2))))
+    >>> load("t.npz")
+    SymmetricTensor(order=3, dim=2, packed)
     """
     kind = format or FORMATS.get(suffix(path))
     if kind is None:

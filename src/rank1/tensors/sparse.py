@@ -169,11 +169,26 @@ class SparseTensor:
         *,
         duplicates: Duplicates = None,
     ) -> "SparseTensor":
-        """From (entries, order) indices, counted from 0.
+        """A tensor from a list of its entries. The others are 0.
 
-        With ``duplicates="sum"``, the rows for one entry add up. Otherwise they must agree and
-        count once, which ``"once"`` does unwarned.
+        Parameters
+        ----------
+        indices : (entries, order) integers
+            Counted from 0.
+        values : (entries,) array
+        shape : sequence of int, optional
+            By default, just large enough.
+        duplicates : {"sum", "once"}, optional
+            Whether the rows for one entry add up, or must agree and count once. By default they
+            count once, with a warning.
 
+        Returns
+        -------
+        SparseTensor
+
+        Examples
+        --------
+        >>> from rank1 import SparseTensor
         >>> SparseTensor.from_entries([[0, 1, 4], [1, 0, 0]], [3.0, 4.0])
         SparseTensor(shape=(2, 2, 5), nonzeros=2)
         """
@@ -188,14 +203,49 @@ class SparseTensor:
         return self._storage.order
 
     def to_entries(self) -> tuple[Array, Array]:
-        """The indices and values of the nonzero entries, in sorted order."""
+        """The indices and values of the nonzero entries, in sorted order.
+
+        Returns
+        -------
+        indices : (entries, order) integers
+        values : (entries,) array
+
+        Examples
+        --------
+        >>> from rank1 import SparseTensor
+        >>> SparseTensor.from_entries([[1, 0], [0, 1]], [3, 4]).to_entries()[1]
+        array([4., 3.])
+        """
         return self._storage.indices, self._storage.values
 
     def norm(self) -> float:
-        """The Frobenius norm."""
+        """The Frobenius norm.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from rank1 import SparseTensor
+        >>> SparseTensor.from_entries([[1, 0], [0, 1]], [3, 4]).norm()
+        5.0
+        """
         return restore_scale(self._storage.norm, self._storage.exponent)
 
     def to_dense(self) -> Array:
+        """All the entries.
+
+        Returns
+        -------
+        array
+
+        Examples
+        --------
+        >>> from rank1 import SparseTensor
+        >>> SparseTensor.from_entries([[1, 0], [0, 1]], [3, 4]).to_dense().tolist()
+        [[0.0, 4.0], [3.0, 0.0]]
+        """
         return self._storage.dense()
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:

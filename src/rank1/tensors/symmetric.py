@@ -23,6 +23,7 @@ from rank1.tensors.sparse import SparseSymmetric, SparseTensor, from_sparse
 from rank1.tensors.storage import SymmetricStorage
 from sphmaj import Polynomial
 from sphmaj.core.calls import (
+    MatrixLike,
     check_size,
     finite_array,
     finite_number,
@@ -45,6 +46,10 @@ class SymmetricTensor:
 
     Make one with a ``from_…`` method. ``T(x)`` is the form T(x, …, x), and ``T[i, j, k]`` an entry.
 
+    Examples
+    --------
+    >>> from rank1 import SymmetricTensor
+    >>> from sphmaj import Polynomial
     >>> T = SymmetricTensor.from_polynomial(Polynomial.parse("x^3 + 3x y^2"))
     >>> T.order, T.dim, T[1, 0, 1], T([1, 2]), T.norm()
     (3, 2, 1.0, 13.0, 2.0)
@@ -57,8 +62,25 @@ class SymmetricTensor:
         self._storage = storage
 
     @classmethod
-    def from_dense(cls, array: ArrayLike) -> "SymmetricTensor":
-        """From an array that is symmetric up to the rounding of its dtype; see `symmetrize`."""
+    def from_dense(cls, array: MatrixLike) -> "SymmetricTensor":
+        """From an array that is symmetric up to the rounding of its dtype; see `symmetrize`.
+
+        Parameters
+        ----------
+        array : array or sparse array, with equal sizes
+
+        Returns
+        -------
+        SymmetricTensor
+            Sparse if the input is.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from rank1 import SymmetricTensor
+        >>> SymmetricTensor.from_dense(np.ones((2, 2, 2)))
+        SymmetricTensor(order=3, dim=2, packed)
+        """
         storage: SymmetricStorage | None
         if listed := _cubical_sparse("array", array):
             storage = listed._storage.if_symmetric()
@@ -71,7 +93,27 @@ class SymmetricTensor:
 
     @classmethod
     def from_packed(cls, values: ArrayLike, order: int, dim: int) -> "SymmetricTensor":
-        """From the distinct entries, ordered as by ``itertools.combinations_with_replacement``."""
+        """From the distinct entries.
+
+        Parameters
+        ----------
+        values : array
+            In the order of ``itertools.combinations_with_replacement(range(dim), order)``.
+        order : int
+            The number of indices.
+        dim : int
+            The range of each.
+
+        Returns
+        -------
+        SymmetricTensor
+
+        Examples
+        --------
+        >>> from rank1 import SymmetricTensor
+        >>> SymmetricTensor.from_packed([1, 2, 3], order=2, dim=2).to_dense().tolist()
+        [[1.0, 2.0], [2.0, 3.0]]
+        """
         order, dim = _check_order(order), whole_number("dim", dim)
         packed = finite_array("values", values, ndim=1, allow_complex=True)
         if len(packed) != (count := monomials.rough_count(order, dim)):
@@ -82,11 +124,23 @@ class SymmetricTensor:
 
     @classmethod
     def from_dicke(cls, amplitudes: ArrayLike) -> "SymmetricTensor":
-        """The symmetric state of q qubits with these q + 1 amplitudes, which are not normalised.
+        """The symmetric state of q qubits. Its 2^q entries are never formed.
 
-        Amplitude k belongs to the Dicke state with k ones. The 2^q entries are never formed. For
-        the geometric entanglement of a real state, pass ``field="complex"`` to `best_rank1`.
+        For the geometric entanglement of a real state, pass ``field="complex"`` to `best_rank1`.
 
+        Parameters
+        ----------
+        amplitudes : (q + 1,) array
+            Amplitude k belongs to the Dicke state with k ones. They are not normalised.
+
+        Returns
+        -------
+        SymmetricTensor
+            Of order q and dimension 2.
+
+        Examples
+        --------
+        >>> from rank1 import SymmetricTensor
         >>> round(SymmetricTensor.from_dicke([0, 1, 0, 0])[0, 0, 1] ** -2, 12)
         3.0
         """
@@ -117,6 +171,8 @@ class SymmetricTensor:
 
         Examples
         --------
+        >>> import numpy as np
+        >>> from rank1 import SymmetricTensor
         >>> T = SymmetricTensor.from_harmonics([1, 0, 0, 0, 0, 0], basis="tournier07")
         >>> round(4 * np.pi * T([0.6, 0, 0.8]) ** 2, 12)
         1.0
@@ -133,7 +189,24 @@ class SymmetricTensor:
         """The tensor whose form is ``p``.
 
         Terms of lower degree are multiplied by powers of x'x, which changes nothing on the unit
-        sphere. So all degrees must be even, or all odd. ``order`` raises the degree further.
+        sphere. So all degrees must be even, or all odd.
+
+        Parameters
+        ----------
+        p : Polynomial
+        order : int, optional
+            To raise the degree further.
+
+        Returns
+        -------
+        SymmetricTensor
+
+        Examples
+        --------
+        >>> from rank1 import SymmetricTensor
+        >>> from sphmaj import Polynomial
+        >>> SymmetricTensor.from_polynomial(Polynomial.parse("6x y z"))[0, 1, 2]
+        1.0
         """
         terms = terms_of("p", p)
         if order is None and p.degree == 0:
@@ -162,21 +235,54 @@ class SymmetricTensor:
         *,
         duplicates: Duplicates = None,
     ) -> "SymmetricTensor":
-        """A sparse tensor from (entries, order) indices, counted from 0.
+        """A sparse tensor. Each row sets its entry and all permutations of it.
 
-        A row sets its entry and all permutations of it. With ``duplicates="sum"``, the rows for one
-        entry add up. Otherwise they must agree and count once, which ``"once"`` does unwarned.
+        Parameters
+        ----------
+        indices : (entries, order) integers
+            Counted from 0.
+        values : (entries,) array
+        dim : int, optional
+            By default, just large enough.
+        duplicates : {"sum", "once"}, optional
+            Whether the rows for one entry add up, or must agree and count once. By default they
+            count once, with a warning.
+
+        Returns
+        -------
+        SymmetricTensor
+
+        Examples
+        --------
+        >>> from rank1 import SymmetricTensor
+        >>> SymmetricTensor.from_entries([[0, 0, 1]], [2.5])[1, 0, 0]
+        2.5
         """
         return cls(SparseSymmetric(*checked_entries(indices, values, dim, True, duplicates)))
 
     @classmethod
     def from_factors(
-        cls, weights: ArrayLike | None, factors: Any, order: int | None = None
+        cls, weights: ArrayLike | None, factors: ArrayLike, order: int | None = None
     ) -> "SymmetricTensor":
-        """The sum of ``weights[r]`` times the outer powers of the columns of ``factors``.
+        """A weighted sum of outer powers of vectors. It is never formed.
 
-        ``factors`` is one (n, rank) matrix, with ``order``; or as in TensorLy a list with that
-        same matrix for each mode. The tensor is never formed.
+        Parameters
+        ----------
+        weights : (rank,) array, or None for ones
+        factors : (n, rank) array
+            A vector in each column. Or, as in TensorLy, a list with that matrix for each mode.
+        order : int, optional
+            Needed with one matrix.
+
+        Returns
+        -------
+        SymmetricTensor
+
+        Examples
+        --------
+        >>> from rank1 import SymmetricTensor
+        >>> SymmetricTensor.from_factors([2], [[1], [3]], order=3)[0, 1, 1]
+        18.0
         """
         table = finite_array("factors", factors, allow_complex=True)
         if table.ndim == 3:
@@ -194,12 +300,29 @@ class SymmetricTensor:
         return cls(Factored.of(scales, table.T, _check_order(order)))
 
     @classmethod
-    def from_samples(cls, X: Any, order: int, *, cumulant: bool = False) -> "SymmetricTensor":
+    def from_samples(
+        cls, X: MatrixLike, order: int, *, cumulant: bool = False
+    ) -> "SymmetricTensor":
         """The moment tensor: the mean of the outer powers of the rows of ``X``. It is never formed.
 
-        With ``cumulant=True`` (orders 2 to 4), the cumulant of the sample, with divisor N.
-        A ``numpy.memmap`` is read in chunks, and a Dask array stays on its workers; neither may
-        change while the tensor is in use. Any other array is copied.
+        Parameters
+        ----------
+        X : (samples, n) array
+            A ``numpy.memmap`` is read in chunks, and a Dask array stays on its workers; neither may
+            change while the tensor is in use. Any other array is copied.
+        order : int
+        cumulant : bool
+            For orders 2 to 4: the cumulant of the sample instead, with divisor N.
+
+        Returns
+        -------
+        SymmetricTensor
+
+        Examples
+        --------
+        >>> from rank1 import SymmetricTensor
+        >>> SymmetricTensor.from_samples([[1], [-1]], 4, cumulant=True)[0, 0, 0, 0]
+        -2.0
         """
         order = _check_order(order)
         if cumulant and order not in (2, 3, 4):
@@ -208,8 +331,30 @@ class SymmetricTensor:
         return cls(Factored(PowerSums(rows, order, is_cumulant=bool(cumulant))))
 
     @classmethod
-    def from_quadratic_quartic(cls, A: Any, beta: float) -> "SymmetricTensor":
-        """The order-4 tensor whose form is  x'Ax/2 + (beta/2) Σx⁴  on the real unit sphere."""
+    def from_quadratic_quartic(cls, A: MatrixLike, beta: float) -> "SymmetricTensor":
+        """The order-4 tensor whose form is  x'Ax/2 + (beta/2) Σx⁴  on the real unit sphere.
+
+        Parameters
+        ----------
+        A : (n, n) real symmetric array or sparse matrix
+        beta : float
+
+        Returns
+        -------
+        SymmetricTensor
+
+        References
+        ----------
+        Hu, Jiang, Liu & Wen (2016), "A note on semidefinite programming relaxations for polynomial
+        optimization over a single sphere".
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from rank1 import SymmetricTensor
+        >>> SymmetricTensor.from_quadratic_quartic(np.eye(2), 3)([1, 0])
+        2.0
+        """
         from scipy.sparse import coo_array
 
         read = read_hermitian("A", A, allow_complex=False)
@@ -239,18 +384,65 @@ class SymmetricTensor:
         return self._storage.shape
 
     def norm(self) -> float:
-        """The Frobenius norm of the full tensor."""
+        """The Frobenius norm of the full tensor.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from rank1 import SymmetricTensor
+        >>> SymmetricTensor.from_packed([1, 2, 0], 2, 2).norm()
+        3.0
+        """
         return restore_scale(self._storage.norm, self._storage.exponent)
 
     def to_dense(self) -> Array:
+        """All the entries.
+
+        Returns
+        -------
+        array of shape (dim,) * order
+
+        Examples
+        --------
+        >>> from rank1 import SymmetricTensor
+        >>> SymmetricTensor.from_packed([1, 2, 0], 2, 2).to_dense().tolist()
+        [[1.0, 2.0], [2.0, 0.0]]
+        """
         return self._storage.dense()
 
     def to_packed(self) -> Array:
-        """The distinct entries, as `from_packed` takes them."""
+        """The distinct entries, as `from_packed` takes them.
+
+        Returns
+        -------
+        array
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from rank1 import symmetrize
+        >>> symmetrize(np.eye(2)).to_packed()
+        array([1., 0., 1.])
+        """
         return self._storage.packed().copy()
 
     def to_entries(self) -> tuple[Array, Array]:
-        """The sorted indices and the values of the distinct nonzero entries."""
+        """The sorted indices and the values of the distinct nonzero entries.
+
+        Returns
+        -------
+        indices : (entries, order) integers
+        values : (entries,) array
+
+        Examples
+        --------
+        >>> from rank1 import SymmetricTensor
+        >>> SymmetricTensor.from_packed([1, 2, 0], 2, 2).to_entries()[0].tolist()
+        [[0, 0], [0, 1]]
+        """
         return self._storage.nonzeros()
 
     def to_harmonics(self, *, basis: Basis) -> Array:
@@ -266,6 +458,8 @@ class SymmetricTensor:
 
         Examples
         --------
+        >>> import numpy as np
+        >>> from rank1 import SymmetricTensor
         >>> one = SymmetricTensor.from_dense(np.eye(3))
         >>> np.allclose(one.to_harmonics(basis="tournier07"), [2 * np.pi**0.5, 0, 0, 0, 0, 0])
         True
@@ -283,18 +477,29 @@ class SymmetricTensor:
         return np.linalg.solve(harmonic_matrix(self.order, basis).T, self._storage.packed())
 
     def to_polynomial(self) -> Polynomial:
-        """The form T(x, …, x)."""
+        """The form T(x, …, x).
+
+        Returns
+        -------
+        Polynomial
+
+        Examples
+        --------
+        >>> from rank1 import SymmetricTensor
+        >>> print(SymmetricTensor.from_packed([1, 2, 0], 2, 2).to_polynomial())
+        x^2 + 4 x y
+        """
         if self._storage.is_complex:
             raise TypeError("a Polynomial is real, but this tensor is complex")
         return polynomial_of(self._storage.terms())
 
-    def __call__(self, x: ArrayLike) -> Any:
+    def __call__(self, x: ArrayLike) -> float | complex | Array:
         points = point_block("x", x, self.dim, allow_complex=True)
         values = self._storage.form.value_and_gradient(points)[0]
         values = shift_exponent(values, self._storage.exponent)
         return values[0].item() if np.ndim(x) == 1 else values
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: int | tuple[int, ...]) -> float | complex:
         index = index if isinstance(index, tuple) else (index,)
         try:
             places = np.array([operator.index(place) for place in index])
@@ -316,9 +521,21 @@ class SymmetricTensor:
         return f"SymmetricTensor(order={self.order}, dim={self.dim}, {stored}{field})"
 
 
-def symmetrize(array: ArrayLike) -> SymmetricTensor:
+def symmetrize(array: MatrixLike) -> SymmetricTensor:
     """The nearest symmetric tensor: the mean of ``array`` over all permutations of its indices.
 
+    Parameters
+    ----------
+    array : array or sparse array, with equal sizes
+
+    Returns
+    -------
+    SymmetricTensor
+        Sparse if the input is.
+
+    Examples
+    --------
+    >>> from rank1 import symmetrize
     >>> symmetrize([[1, 2], [0, 5]]).to_dense().tolist()
     [[1.0, 1.0], [1.0, 5.0]]
     """

@@ -37,6 +37,8 @@ def from_voigt(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from rank1 import from_voigt
     >>> compliance = from_voigt(np.eye(6), "compliance")
     >>> float(compliance[0, 0, 0, 0]), float(compliance[1, 2, 2, 1])
     (1.0, 0.25)

@@ -68,6 +68,17 @@ class Certificate(Result):
         exact : bool
             Check the bound in integer arithmetic as well (the ``exact`` extra). Only a sum of
             squares for a real polynomial or symmetric tensor allows it; others raise ValueError.
+
+        Returns
+        -------
+        bool
+            False if any field claims more than the evidence shows.
+
+        Examples
+        --------
+        >>> from sphmaj import Polynomial, minimize
+        >>> minimize(Polynomial.parse("x^4 + y^4")).certificate.verify()
+        True
         """
         with verifying(), np.errstate(all="ignore"):
             try:
@@ -108,7 +119,27 @@ class Certificate(Result):
         )
 
     def basis(self, x: Array) -> Array:
-        """The unit vector v(x) of scaled monomials with p(x) - p(0) = v(x) @ gram @ v(x)."""
+        """The unit vector v(x) of scaled monomials with p(x) - p(0) = v(x) @ gram @ v(x).
+
+        Parameters
+        ----------
+        x : (n,) array
+            A point on the sphere.
+
+        Returns
+        -------
+        array
+            With an entry for each row of ``gram``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sphmaj import Polynomial, minimize
+        >>> c = minimize(Polynomial.parse("x^4 + y^4")).certificate
+        >>> v = c.basis(np.array([0.6, 0.8]))
+        >>> round(float(v @ c.gram @ v), 6)
+        0.5392
+        """
         points = finite_array("x", x) / self.witness.statement.units.radius
         vectors = self.witness.evidence.basis(points)
         return vectors[0] if points.ndim == 1 else vectors

@@ -40,4 +40,5 @@ from sphmaj._runtime import (
     stop_on_interrupt,
     stop_reason,
 )
+from sphmaj._types import MatrixLike, SparseArray
 from sphmaj._units import Units

@@ -24,6 +24,24 @@ def curvature_bound(p: Polynomial, bound: BoundName = "k0", *, radius: float = 1
     ``"k1"`` is the sum of C, ``"kinf"`` its largest row sum, ``"k0"`` the largest row sum of W,
     and ``"spectral"`` the largest eigenvalue of W.
 
+    Parameters
+    ----------
+    p : Polynomial
+    bound : {"k1", "kinf", "k0", "spectral"}
+    radius : float
+
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    De Leeuw & Groenen (2011), "Majorizing a multivariate polynomial over the unit sphere, with
+    applications".
+
+    Examples
+    --------
+    >>> from sphmaj import Polynomial, curvature_bound
     >>> curvature_bound(Polynomial.parse("3 + 4x - 5y + x^2 y^2 - 4x^3"), "kinf")
     30.0
     """

@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,11 +18,15 @@ from sphmaj._checks import (
     whole_number,
 )
 from sphmaj._foreign import as_scipy, is_sparse
+from sphmaj._types import MatrixLike
 from sphmaj.algebra.terms import Terms, check_degree
 from sphmaj.polynomial import parser
 from sphmaj.polynomial.kernel import kernel_for
 from sphmaj.polynomial.names import check_names, default_names, natural_order, to_text
 from sphmaj.solver.objective import BaseObjective
+
+if TYPE_CHECKING:
+    import sympy
 
 
 class Polynomial:
@@ -38,6 +42,7 @@ class Polynomial:
 
     Examples
     --------
+    >>> from sphmaj import Polynomial
     >>> p = Polynomial([[2, 0], [1, 1]], [1, -3])
     >>> print(p * 2 + 1)
     1 + 2 x^2 - 6 x y
@@ -50,7 +55,11 @@ class Polynomial:
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to this class
 
     def __init__(
-        self, exponents: Any, coefficients: ArrayLike, *, variables: Sequence[str] | None = None
+        self,
+        exponents: MatrixLike,
+        coefficients: ArrayLike,
+        *,
+        variables: Sequence[str] | None = None,
     ) -> None:
         weights = finite_array("coefficients", coefficients, ndim=1)
         exponents = as_scipy("exponents", exponents)
@@ -82,9 +91,20 @@ class Polynomial:
     def parse(cls, text: str, *, variables: Sequence[str] | None = None) -> "Polynomial":
         """Read text such as ``"3 + 4x - 2(x + y)^2"``. The text is never evaluated as code.
 
-        Variables are letters with an optional number (``x1`` is ``x_1``), in natural order: x2
-        before x10. Pass ``variables`` for another order, longer names, or unused variables.
+        Parameters
+        ----------
+        text : str
+            Variables are letters with an optional number; ``x1`` is ``x_1``.
+        variables : sequence of str, optional
+            For longer names, unused variables, or another order than the natural x2 before x10.
 
+        Returns
+        -------
+        Polynomial
+
+        Examples
+        --------
+        >>> from sphmaj import Polynomial
         >>> print(Polynomial.parse("(x₁ − x₂)² + 3/4"))
         0.75 + x1^2 - 2 x1 x2 + x2^2
         """
@@ -92,20 +112,70 @@ class Polynomial:
 
     @classmethod
     def from_array(cls, array: ArrayLike) -> "Polynomial":
-        """From coefficients indexed by exponent: ``array[i, j, ...]`` multiplies x^i y^j …."""
+        """From coefficients that are indexed by exponent.
+
+        Parameters
+        ----------
+        array : array
+            ``array[i, j, ...]`` multiplies x^i y^j ….
+
+        Returns
+        -------
+        Polynomial
+
+        Examples
+        --------
+        >>> from sphmaj import Polynomial
+        >>> print(Polynomial.from_array([[1, 0], [0, 3]]))
+        1 + 3 x y
+        """
         table = np.atleast_1d(finite_array("array", array))
         exponents = np.argwhere(table) if table.any() else np.zeros((1, table.ndim), int)
         return cls(exponents, table[tuple(exponents.T)])
 
     @classmethod
-    def from_sympy(cls, expression: Any, *, variables: Sequence[Any] | None = None) -> "Polynomial":
-        """From a SymPy expression or ``Poly``; ``variables`` orders its symbols."""
+    def from_sympy(
+        cls,
+        expression: "sympy.Expr | sympy.Poly",
+        *,
+        variables: "Sequence[sympy.Symbol | str] | None" = None,
+    ) -> "Polynomial":
+        """From SymPy.
+
+        Parameters
+        ----------
+        expression : sympy.Expr or sympy.Poly
+        variables : sequence of symbols or names, optional
+            Their order.
+
+        Returns
+        -------
+        Polynomial
+
+        Examples
+        --------
+        >>> import sympy
+        >>> from sphmaj import Polynomial
+        >>> print(Polynomial.from_sympy((sympy.Symbol("t") + 1) ** 2))
+        1 + 2 t + t^2
+        """
         from sphmaj.polynomial.symbolic import terms_from_sympy
 
         return cls._of(*terms_from_sympy(expression, variables))
 
-    def to_sympy(self) -> Any:
-        """As a SymPy expression; whole coefficients become integers."""
+    def to_sympy(self) -> "sympy.Expr":
+        """As a SymPy expression; whole coefficients become integers.
+
+        Returns
+        -------
+        sympy.Expr
+
+        Examples
+        --------
+        >>> from sphmaj import Polynomial
+        >>> Polynomial.parse("x^2 y").to_sympy()
+        x**2*y
+        """
         from sphmaj.polynomial.symbolic import terms_to_sympy
 
         return terms_to_sympy(self._terms, self.variables)
@@ -144,20 +214,67 @@ class Polynomial:
         return kernel_for(self._terms)
 
     def value_and_gradient(self, points: ArrayLike) -> tuple[Array, Array]:
-        """Values (k,) and gradients (k, dim) on a block, which makes this an `Objective`."""
+        """Evaluate many points at once, which makes this an `Objective`.
+
+        Parameters
+        ----------
+        points : (k, dim) array
+
+        Returns
+        -------
+        values : (k,) array
+        gradients : (k, dim) array
+
+        Examples
+        --------
+        >>> from sphmaj import Polynomial
+        >>> Polynomial.parse("x^2 y").value_and_gradient([[1, 3]])
+        (array([3.]), array([[6., 1.]]))
+        """
         return self._kernel.value_and_gradient(point_block("x", points, self.dim))
 
-    def __call__(self, x: ArrayLike) -> Any:
+    def __call__(self, x: ArrayLike) -> float | Array:
         """The value at a point (dim,), or the values on a block (k, dim)."""
         values = self.value_and_gradient(x)[0]
         return float(values[0]) if np.ndim(x) == 1 else values
 
     def gradient(self, x: ArrayLike) -> Array:
-        """The gradient at a point, or the gradients on a block."""
+        """The gradient at a point, or at each of several.
+
+        Parameters
+        ----------
+        x : (dim,) or (k, dim) array
+
+        Returns
+        -------
+        array
+            Of the shape of ``x``.
+
+        Examples
+        --------
+        >>> from sphmaj import Polynomial
+        >>> Polynomial.parse("x^2 y").gradient([1, 3])
+        array([6., 1.])
+        """
         return self.value_and_gradient(x)[1].reshape(np.shape(x))
 
     def hessian(self, x: ArrayLike) -> Array:
-        """The dense Hessian at a point, or the Hessians on a block."""
+        """The dense Hessian at a point, or at each of several.
+
+        Parameters
+        ----------
+        x : (dim,) or (k, dim) array
+
+        Returns
+        -------
+        array of shape (dim, dim) or (k, dim, dim)
+
+        Examples
+        --------
+        >>> from sphmaj import Polynomial
+        >>> Polynomial.parse("x^2 y").hessian([1, 3]).tolist()
+        [[6.0, 2.0], [2.0, 0.0]]
+        """
         from scipy.sparse import coo_array
 
         points = point_block("x", x, self.dim)
@@ -172,7 +289,23 @@ class Polynomial:
         return np.reshape(hessians, (*np.shape(x), self.dim))
 
     def derivative(self, variable: int | str) -> "Polynomial":
-        """The partial derivative by a variable, given by name or by position from 0."""
+        """A partial derivative.
+
+        Parameters
+        ----------
+        variable : str or int
+            Its name, or its position from 0.
+
+        Returns
+        -------
+        Polynomial
+
+        Examples
+        --------
+        >>> from sphmaj import Polynomial
+        >>> print(Polynomial.parse("x^2 y").derivative("x"))
+        2 x y
+        """
         if isinstance(variable, str):
             if variable not in self.variables:
                 raise ValueError(f"variable {variable!r} is not among this polynomial's variables")

@@ -72,6 +72,28 @@ def curvature(
     ``"fixed_point"`` iterates x ← y + (f'(x) - f'(y))/δ(x|y). ``"alternating"`` maximises f less
     the current quadratic, and resets the curvature to δ there while that maximum is positive.
 
+    Parameters
+    ----------
+    function : ConvexFunction
+    y : (n,) array
+        Where the quadratic touches the function.
+    method : {"fixed_point", "alternating"}
+    starts : int
+        Of the local searches.
+    seed : int or numpy.random.Generator
+
+    Returns
+    -------
+    SharpCurvature
+        Its ``value`` is the largest δ that was found.
+
+    References
+    ----------
+    De Leeuw, "Multidimensional sharp quadratic majorization".
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import Logistic, curvature
     >>> round(curvature(Logistic(), [1, 2, 3]).value, 7)
     0.4205125
     """
@@ -114,6 +136,21 @@ def curvature(
 def logistic_curvature(y: ArrayLike) -> float:
     """The sharp constant of the multinomial logistic loss at ``y``.
 
+    Parameters
+    ----------
+    y : (n,) array
+
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    De Leeuw, "Multidimensional sharp quadratic majorization".
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import logistic_curvature
     >>> round(logistic_curvature([0, 2]), 7)
     0.3807971
     """
@@ -130,9 +167,31 @@ def check_majorizer(
 ) -> MajorizerTest:
     """Look for a point where f exceeds  f(y) + f'(y)'d + d'·matrix·d/2,  d = x - y.
 
-    ``matrix`` may be a number, for that multiple of the identity. Violations below 1e-9 of the
-    curvature are put down to rounding.
+    Violations below 1e-9 of the curvature are put down to rounding.
 
+    Parameters
+    ----------
+    function : ConvexFunction
+    y : (n,) array
+        Where the quadratic touches the function.
+    matrix : (n, n) array or float
+        A number stands for that multiple of the identity.
+    starts : int
+        Of the local searches.
+    seed : int or numpy.random.Generator
+
+    Returns
+    -------
+    MajorizerTest
+        If ``holds`` is false, ``x`` is a violating point. If it is true, that is no proof.
+
+    References
+    ----------
+    De Leeuw, "Multidimensional sharp quadratic majorization".
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import Logistic, check_majorizer
     >>> check_majorizer(Logistic(), [1, 2, 3], 0.42).holds
     False
     """
@@ -177,6 +236,28 @@ def convergence_rate(
 
     Directions in which the Hessian vanishes, like the logistic loss's (1, …, 1), are left out.
 
+    Parameters
+    ----------
+    function : ConvexFunction
+    x : (n,) array
+        A minimum.
+    method : {"sharp", "uniform"}
+        The curvature to use.
+    matrix : (n, n) array, optional
+        A majorizing matrix to use instead.
+
+    Returns
+    -------
+    float
+        The factor by which each step shrinks the error.
+
+    References
+    ----------
+    De Leeuw, "Multidimensional sharp quadratic majorization".
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import Logistic, convergence_rate
     >>> round(convergence_rate(Logistic(), [0, 0, 0], method="uniform"), 12)
     0.333333333333
     """
@@ -199,7 +280,32 @@ def minimize(
 ) -> Path:
     """Step y ← y - f'(y)/a, with a the sharp or the uniform curvature.
 
-    It ends when the remaining error is about ``tol`` times the longest step.
+    Parameters
+    ----------
+    function : ConvexFunction
+    x0 : (n,) array
+    method : {"sharp", "uniform"}
+        The curvature to use.
+    tol : float
+        It ends when the remaining error is about this share of the longest step.
+    max_iterations : int
+
+    Returns
+    -------
+    Path
+        With the end ``x``, the ``points`` and ``history`` on the way, and a ``status``.
+
+    References
+    ----------
+    De Leeuw, "Multidimensional sharp quadratic majorization".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sphmaj.sharp import Logistic, minimize
+    >>> x = minimize(Logistic([0.2, 0.8]), [0, 0]).x
+    >>> round(float(np.exp(x[1] - x[0])), 5)
+    4.0
     """
 
     def step(y: Array) -> Array | str:

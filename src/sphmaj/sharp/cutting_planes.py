@@ -57,9 +57,34 @@ def sharp_matrix(
 ) -> SharpMatrix:
     """The smallest positive semidefinite matrix that majorizes at ``y``, in up to 12 variables.
 
-    What violation remains, at most ``tol`` times the curvature, is added to the diagonal.
+    Parameters
+    ----------
+    function : ConvexFunction
+    y : (n,) array
+        Where the quadratic touches the function.
+    criterion : {"trace", "sum_of_squares", "largest_entry"}
+        The meaning of smallest.
+    tol : float
+        The violation that may remain, as a share of the curvature. It is added to the diagonal.
+    max_iterations : int
+    starts : int
+        Of the local searches.
+    seed : int or numpy.random.Generator
+    progress : bool
+        Show a progress bar.
 
-    >>> from sphmaj.sharp import Logistic
+    Returns
+    -------
+    SharpMatrix
+        With ``matrix``, and the criterion's ``value``. It is numerical, without a proof.
+
+    References
+    ----------
+    De Leeuw, "Multidimensional sharp quadratic majorization".
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import Logistic, sharp_matrix
     >>> round(sharp_matrix(Logistic(), [0, 2]).value, 5)
     0.3808
     """

@@ -28,6 +28,13 @@ class ConvexFunction:
         By default, differences of the gradient.
     uniform_curvature : float, optional
         A bound on the Hessian's eigenvalues everywhere, needed only by the uniform method.
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import ConvexFunction
+    >>> f = ConvexFunction(lambda x: float(x @ x), lambda x: 2 * x)
+    >>> f([1, 2])
+    5.0
     """
 
     def __init__(
@@ -49,9 +56,41 @@ class ConvexFunction:
         return float(_checked("the function's value", self._value(_point(x)), ()))
 
     def gradient(self, x: ArrayLike) -> Array:
+        """The gradient at a point.
+
+        Parameters
+        ----------
+        x : (n,) array
+
+        Returns
+        -------
+        (n,) array
+
+        Examples
+        --------
+        >>> from sphmaj.sharp import Logistic
+        >>> Logistic([0.25, 0.75]).gradient([0, 0])
+        array([ 0.25, -0.25])
+        """
         return _checked("the gradient", self._gradient(_point(x)), np.shape(x))
 
     def hessian(self, x: ArrayLike) -> Array:
+        """The Hessian at a point.
+
+        Parameters
+        ----------
+        x : (n,) array
+
+        Returns
+        -------
+        (n, n) array
+
+        Examples
+        --------
+        >>> from sphmaj.sharp import Logistic
+        >>> Logistic().hessian([0, 0]).round(9).tolist()
+        [[0.25, -0.25], [-0.25, 0.25]]
+        """
         point = _point(x)
         if self._hessian is not None:
             return _checked("the Hessian", self._hessian(point), point.shape * 2)
@@ -134,9 +173,20 @@ def _log_softmax(x: Array) -> Array:
 
 
 class Logistic(ConvexFunction):
-    """The multinomial logistic loss  -Σ p_j log softmax(x)_j,  for proportions ``p``.
+    """The multinomial logistic loss  -Σ p_j log softmax(x)_j.
 
-    Its curvatures do not depend on ``p``, which is uniform by default. The uniform one is 1/2.
+    Its curvatures do not depend on ``p``. The uniform one is 1/2.
+
+    Parameters
+    ----------
+    p : (n,) array, optional
+        Proportions. By default they are equal.
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import Logistic
+    >>> round(Logistic()([0, 0]), 6)
+    0.693147
     """
 
     def __init__(self, p: ArrayLike | None = None) -> None:

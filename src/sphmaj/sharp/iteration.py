@@ -18,7 +18,7 @@ Method = Literal["sharp", "uniform"]
 class Path(Result):
     """The course of a majorization algorithm. It finds a stationary point near its start."""
 
-    x: Any
+    x: float | Array
     """The last point: a float on the line, an array in R^n."""
     value: float
     status: Outcome

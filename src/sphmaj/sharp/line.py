@@ -6,7 +6,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial as poly
@@ -18,6 +17,7 @@ from sphmaj._results import Result
 from sphmaj.sharp.iteration import Method, Path, iterate
 
 MAX_DEGREE = 1000
+Coefficients = ArrayLike | np.polynomial.Polynomial
 Interval = tuple[float, float] | None
 
 
@@ -42,7 +42,7 @@ class Majorizer(Result):
 
 
 class _Line:
-    def __init__(self, coefficients: Any, interval: Interval) -> None:
+    def __init__(self, coefficients: Coefficients, interval: Interval) -> None:
         if hasattr(coefficients, "convert"):  # any numpy.polynomial series, in any domain
             coefficients = coefficients.convert([-1, 1], np.polynomial.Polynomial, [-1, 1]).coef
         elif isinstance(coefficients, np.poly1d):
@@ -111,12 +111,31 @@ def _finite(compute: Callable[[], ArrayLike]) -> Array:
     return result
 
 
-def polynomial_curvature(coefficients: Any, y: float, *, interval: Interval = None) -> float:
-    """The sharp curvature at ``y``, or inf where no quadratic majorizer exists.
+def polynomial_curvature(
+    coefficients: Coefficients, y: float, *, interval: Interval = None
+) -> float:
+    """The sharp curvature of a polynomial at ``y``.
 
-    ``coefficients`` are ascending, or a ``numpy.polynomial.Polynomial``. ``interval`` is
-    (low, high), and either end may be infinite; by default it is the whole line.
+    Parameters
+    ----------
+    coefficients : array or numpy.polynomial.Polynomial
+        In ascending order.
+    y : float
+    interval : (low, high), optional
+        Either end may be infinite. By default it is the whole line.
 
+    Returns
+    -------
+    float
+        Infinite where no quadratic majorizer exists.
+
+    References
+    ----------
+    De Leeuw, "Quadratic majorizers for low-degree polynomials".
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import polynomial_curvature
     >>> polynomial_curvature([1, 1, 1, -3, -1], -1), polynomial_curvature([0, 0, 0, 1], 0)
     (8.5, inf)
     """
@@ -124,15 +143,64 @@ def polynomial_curvature(coefficients: Any, y: float, *, interval: Interval = No
     return line.curvature(line.point("y", y), "sharp")[0]
 
 
-def polynomial_uniform_curvature(coefficients: Any, *, interval: Interval = None) -> float:
-    """The supremum of the second derivative on the interval, which may be inf."""
+def polynomial_uniform_curvature(coefficients: Coefficients, *, interval: Interval = None) -> float:
+    """The supremum of a polynomial's second derivative.
+
+    Parameters
+    ----------
+    coefficients : array or numpy.polynomial.Polynomial
+        In ascending order.
+    interval : (low, high), optional
+        Either end may be infinite. By default it is the whole line.
+
+    Returns
+    -------
+    float
+        It may be infinite.
+
+    References
+    ----------
+    De Leeuw, "Quadratic majorizers for low-degree polynomials".
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import polynomial_uniform_curvature
+    >>> polynomial_uniform_curvature([1, 1, 1, -3, -1])
+    8.75
+    """
     return _Line(coefficients, interval).curvature(0.0, "uniform")[0]
 
 
 def polynomial_majorizer(
-    coefficients: Any, y: float, *, method: Method = "sharp", interval: Interval = None
+    coefficients: Coefficients, y: float, *, method: Method = "sharp", interval: Interval = None
 ) -> Majorizer:
-    """The quadratic with sharp or uniform curvature that touches the polynomial at ``y``."""
+    """The quadratic with sharp or uniform curvature that touches the polynomial at ``y``.
+
+    Parameters
+    ----------
+    coefficients : array or numpy.polynomial.Polynomial
+        In ascending order.
+    y : float
+    method : {"sharp", "uniform"}
+        The curvature to use.
+    interval : (low, high), optional
+        Either end may be infinite. By default it is the whole line.
+
+    Returns
+    -------
+    Majorizer
+        Call it to evaluate it. ``exists`` is false if its curvature is infinite.
+
+    References
+    ----------
+    De Leeuw, "Quadratic majorizers for low-degree polynomials".
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import polynomial_majorizer
+    >>> polynomial_majorizer([1, 1, 1, -3, -1], -1).second_point
+    -0.5
+    """
     line = _Line(coefficients, interval)
     y = line.point("y", y)
     curvature, second = line.curvature(y, method)
@@ -147,15 +215,41 @@ def polynomial_majorizer(
 
 
 def polynomial_rate(
-    coefficients: Any, x: float, *, method: Method = "sharp", interval: Interval = None
+    coefficients: Coefficients, x: float, *, method: Method = "sharp", interval: Interval = None
 ) -> float:
-    """The convergence rate 1 - f''(x)/curvature at a local minimum; NaN without a majorizer."""
+    """The convergence rate 1 - f''(x)/curvature at a local minimum.
+
+    Parameters
+    ----------
+    coefficients : array or numpy.polynomial.Polynomial
+        In ascending order.
+    x : float
+    method : {"sharp", "uniform"}
+        The curvature to use.
+    interval : (low, high), optional
+        Either end may be infinite. By default it is the whole line.
+
+    Returns
+    -------
+    float
+        NaN without a majorizer.
+
+    References
+    ----------
+    De Leeuw, "Quadratic majorizers for low-degree polynomials".
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import polynomial_rate
+    >>> round(polynomial_rate([1, 1, 1, -3, -1], -0.25, method="uniform"), 6)
+    0.342857
+    """
     line = _Line(coefficients, interval)
     return line.rate(line.point("x", x), method)
 
 
 def minimize_polynomial(
-    coefficients: Any,
+    coefficients: Coefficients,
     x0: float,
     *,
     method: Method = "sharp",
@@ -163,8 +257,33 @@ def minimize_polynomial(
     tol: float = 1e-10,
     max_iterations: int = 10_000,
 ) -> Path:
-    """Minimise majorizers, starting at ``x0``, until the error is ``tol`` times the longest step.
+    """Minimise one quadratic majorizer of a polynomial after another.
 
+    Parameters
+    ----------
+    coefficients : array or numpy.polynomial.Polynomial
+        In ascending order.
+    x0 : float
+    method : {"sharp", "uniform"}
+        The curvature to use.
+    interval : (low, high), optional
+        Either end may be infinite. By default it is the whole line.
+    tol : float
+        It ends when the remaining error is about this share of the longest step.
+    max_iterations : int
+
+    Returns
+    -------
+    Path
+        With the end ``x``, the ``points`` and ``history`` on the way, and a ``status``.
+
+    References
+    ----------
+    De Leeuw, "Quadratic majorizers for low-degree polynomials".
+
+    Examples
+    --------
+    >>> from sphmaj.sharp import minimize_polynomial
     >>> path = minimize_polynomial([1, 1, 1, -3, -1], -2)
     >>> path.points.round(12).tolist(), path.status
     ([-2.0, 0.8], 'unbounded')

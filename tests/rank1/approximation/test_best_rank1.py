@@ -157,24 +157,30 @@ def test_dtypes_and_layouts(shape, dtype):
 
 
 @pytest.mark.parametrize(
-    ("tensor", "options", "cause"),
+    ("tensor", "options", "error", "cause"),
     [
-        ([], {}, "empty"),
-        (3.0, {}, "single number"),
-        ([[1, 2], [3]], {}, "rectangular"),
-        ([[1, np.nan], [2, 3]], {}, r"NaN at index \(0, 1\)"),
-        ([[1, 2, np.inf]], {}, "infinity"),
-        ("abc", {}, "numbers"),
-        (np.ma.masked_equal([1, 2], 2), {}, "no known entry"),
-        ([[1, 2], [3, 4]], {"symmetric": True}, "not symmetric"),
-        ([1j], {"field": "real"}, "complex"),
-        (np.full((2, 2, 2), 1e308), {}, "range"),
-        (np.broadcast_to(1.0, (2000,) * 3), {}, "limit"),
-        (np.random.default_rng(0).standard_normal((50, 51, 52)), {"certify": True}, "size 2550"),
+        ([], {}, ValueError, "empty"),
+        (3.0, {}, ValueError, "single number"),
+        ([[1, 2], [3]], {}, ValueError, "rectangular"),
+        ([[1, np.nan], [2, 3]], {}, ValueError, r"NaN at index \(0, 1\)"),
+        ([[1, 2, np.inf]], {}, ValueError, "infinity"),
+        ("abc", {}, TypeError, "numbers"),
+        (np.ma.masked_equal([1, 2], 2), {}, ValueError, "no known entry"),
+        (list(np.ma.masked_equal([[1, 2], [3, 4]], 2)), {}, ValueError, "lists arrays with masked"),
+        ([[1, 2], [3, 4]], {"symmetric": True}, ValueError, "not symmetric"),
+        ([1j], {"field": "real"}, ValueError, "complex"),
+        (np.full((2, 2, 2), 1e308), {}, ValueError, "range"),
+        (np.broadcast_to(1.0, (2000,) * 3), {}, ValueError, "limit"),
+        (
+            np.random.default_rng(0).standard_normal((50, 51, 52)),
+            {"certify": True},
+            ValueError,
+            "size 2550",
+        ),
     ],
 )
-def test_bad_input(tensor, options, cause):
-    with pytest.raises((ValueError, TypeError), match=cause):
+def test_bad_input(tensor, options, error, cause):
+    with pytest.raises(error, match=cause):
         best_rank1(tensor, **options)
 
 

@@ -304,3 +304,17 @@ def test_gauss_newton_is_newton_at_an_exact_fit(groups, hidden):
         solved = tangent(exact.preconditioner(point, shifts)(tangent(image)))
         again = GaussNewton(exact).hessian_operator(point)(solved) + 0.1 * solved
         assert_allclose(GaussNewton(exact).hessian_operator(point)(again - image), 0, atol=1e-7)
+
+
+def test_a_rival_gap_is_named():
+    columns = sphere(4, 6).T
+    array = noisy(power_sum(np.array([1, 1, 0.01, 0.01]), columns, 4), 1e-5)
+    with pytest.warns(UserWarning, match="rank 4 was taken, but rank 2 may leave only noise"):
+        assert decompose(array).rank == 4
+
+
+def test_a_rank_that_only_complex_terms_reach_is_refused():
+    wave = np.sin(np.indices((6, 6, 6)).sum(axis=0))
+    with pytest.raises(ValueError, match=r'2 terms leave .* or try field="complex"'):
+        decompose(wave)
+    assert misfit(wave, decompose(wave, field="complex")) < 1e-10

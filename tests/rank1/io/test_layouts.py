@@ -142,6 +142,7 @@ def test_doubtful_distances_are_refused(text, cause, written):
         ),
         ("height,weight,age/1.8,75,30/1.6,55,41", {}, [[1.8, 75, 30], [1.6, 55, 41]]),
         (",0,1/0,1.5,2/1,3,4", {}, [[1.5, 2], [3, 4]]),
+        ("dose,1,2,3/10,4,5,6/20,7,8,9", {"layout": "matrix"}, [[4, 5, 6], [7, 8, 9]]),
         ("gene,a,b/TP53,1,2/MYC,3,4/KRAS,5,6", {}, [[1, 2], [3, 4], [5, 6]]),
         ("New York 1 2 3/Le Havre 4 5 6", {}, [[1, 2, 3], [4, 5, 6]]),
         ("2 1/2 3/1 2 0.5", {}, [[0, 0.5, 0], [0, 0, 0]]),
@@ -243,3 +244,16 @@ def test_two_spellings_of_a_name_in_pairs(written):
     with pytest.warns(UserWarning, match="'Oslo' and 'OSLO' are taken for two objects"):
         table = rank1.load_table(written("Zürich,Oslo,1\nZu\u0308rich,OSLO,2"))
     assert table.labels == ("Zürich", "Oslo", "OSLO")
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ('"","height","mass"/"1",58,115/"2",59,117/"3",60,120', "could be a matrix"),
+        ("9 8 7 6 5 4 3 2 1 1 1/1 2 3 4 5 6 7 8 9 9 9", "rows of 10 indices with a value"),
+        ("year,a,b/2001,0.5,1.5/2002,2.5,3.5", "the column 'year' was read as data"),
+    ],
+)
+def test_a_reading_that_may_surprise_is_told(text, said, written):
+    with pytest.warns(UserWarning, match=said):
+        rank1.load(written(text.replace("/", "\n")))

@@ -146,20 +146,20 @@ def test_every_storage_and_field():
 
 @pytest.mark.parametrize("solve", [best_rank1, extreme_eigenpair])
 @pytest.mark.parametrize(
-    ("groups", "cause"),
+    ("groups", "error", "cause"),
     [
-        ([(0, 1), (1, 2)], "overlap in mode 1"),
-        ([(0, 1)], "missing mode 2"),
-        ([(0,), (1, 2)], r"unequal sizes \[3, 4\]"),
-        ([(0, 1), (2, 3)], "modes are 0 to 2"),
-        ([(0, 1), (-1,)], "at least 0"),
-        ([(0, 1), (2,), ()], "empty"),
-        ([(0, 1), 2], "tuples of modes"),
-        ([(0, 1.0), (2,)], "integer"),
+        ([(0, 1), (1, 2)], ValueError, "overlap in mode 1"),
+        ([(0, 1)], ValueError, "missing mode 2"),
+        ([(0,), (1, 2)], ValueError, r"unequal sizes \[3, 4\]"),
+        ([(0, 1), (2, 3)], ValueError, "modes are 0 to 2"),
+        ([(0, 1), (-1,)], ValueError, "at least 0"),
+        ([(0, 1), (2,), ()], ValueError, "empty"),
+        ([(0, 1), 2], TypeError, "tuples of modes"),
+        ([(0, 1.0), (2,)], TypeError, "integer"),
     ],
 )
-def test_bad_groups(solve, groups, cause):
-    with pytest.raises((ValueError, TypeError), match=cause):
+def test_bad_groups(solve, groups, error, cause):
+    with pytest.raises(error, match=cause):
         solve(np.ones((3, 3, 4)), groups=groups)
 
 

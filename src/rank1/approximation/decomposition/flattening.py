@@ -17,6 +17,7 @@ _MOST_CUTS = 8
 _CLEAR_RATIO, _CHANCE = 3, 1e-4
 _LAST_RATIO = 30  # as many terms as rows often leave one small value, which is no noise
 _NOISE_SPREAD = 2  # the largest singular value of a square matrix of noise, over their mean size
+_WIDE_RATIO, _LITTLE = 10, 0.1
 _SHOWN = 24
 
 
@@ -46,6 +47,12 @@ class Spectrum(NamedTuple):
         )
         clear = np.flatnonzero(values[:-1] >= needed * values[1:])
         return int(clear[-1]) + 1 if len(clear) else None
+
+    def rivals(self, rank: int) -> list[int]:
+        """Lower ranks before a wide gap, beyond which so little is left that it may be noise."""
+        lower = np.arange(1, rank)
+        is_wide = self.values[lower - 1] >= _WIDE_RATIO * self.values[lower]
+        return [own for own in lower[is_wide].tolist() if self.noise(own) <= _LITTLE]
 
     def noise(self, rank: int) -> float:
         """The relative norm of the noise, from the part of it that lies beyond ``rank``."""

@@ -1,6 +1,6 @@
 """`decompose`: a sum of rank-1 terms."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from rank1.approximation.masked import MaskedSearch, warn_if_undetermined
 from rank1.approximation.peak import over_complex, tidy
 from rank1.approximation.result import as_cp_tensor
 from rank1.certificates.tail import least_error
+from rank1.tensors.accepted import TensorLike
 from rank1.tensors.compact import Compact
 from rank1.tensors.factored import Factored
 from rank1.tensors.masked import Masked, as_masked
@@ -30,11 +31,14 @@ from sphmaj.core.calls import (
 )
 from sphmaj.core.numerics import shift_exponent
 
+if TYPE_CHECKING:
+    from tensorly.cp_tensor import CPTensor
+
 MAX_RANK = 2000
 
 
 def decompose(
-    tensor: Any,
+    tensor: TensorLike,
     rank: int | None = None,
     *,
     mask: ArrayLike | None = None,
@@ -45,7 +49,7 @@ def decompose(
     n_jobs: int | None = None,
     max_time: float | None = None,
     progress: bool = False,
-) -> Any:
+) -> "CPTensor":
     """Fit a sum of ``rank`` rank-1 terms, which are symmetric if the tensor is.
 
     A symmetric tensor's terms come from the subspace power method, and a general one's from an
@@ -72,7 +76,8 @@ def decompose(
         It has these further attributes:
 
         - ``relative_error``: ‖T - fit‖ / ‖T‖, over the known entries.
-        - ``error_bound``: no fit of this rank has a smaller relative error. None if too costly.
+        - ``error_bound``: no fit of this rank has a smaller relative error. None if that is too
+          costly, or time ran out.
         - ``status`` and ``converged``. The status is "diverging" if terms grow without bound.
 
     Raises
@@ -82,10 +87,14 @@ def decompose(
 
     References
     ----------
-    Kileel & Pereira, "Subspace power method for symmetric tensor decomposition".
+    Kileel & Pereira (2025), "Subspace power method for symmetric tensor decomposition".
+
+    Leurgans, Ross & Abel (1993), "A decomposition for three-way arrays".
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from rank1 import decompose
     >>> columns = np.array([[1.0, 0.6, 0.0], [0.0, 0.8, 0.6], [0.0, 0.0, 0.8]])
     >>> cp = decompose(np.einsum("r,ir,jr,kr,lr", [3, -2, 1], *[columns] * 4))
     >>> cp.weights.round(9).tolist(), np.allclose(cp.factors[0], columns)

@@ -2,9 +2,11 @@
 
 from rank1.approximation.decomposition.refine import Fit, diverging_terms
 from rank1.approximation.decomposition.search import TermSearch
+from sphmaj.core.calls import warn
 
 _EXPLAINED = 3  # a fit of the right rank leaves at most this multiple of the estimated noise
 _ROUNDING = 1e-6  # and a misfit this small may be that of single precision
+_NEAR_BORDER = 1e-2  # diverging terms approach an exact fit only slowly
 _ASK = "pass the rank that you want"
 
 
@@ -21,11 +23,19 @@ def fit_of_shown_rank(search: TermSearch, most: int) -> Fit:
     if rank > most:
         raise ValueError(f"the tensor shows rank {rank}, which is past the limit of {most}")
     fit = search.run(rank)
-    expected = max(_EXPLAINED * spectrum.noise(rank), _ROUNDING)
-    is_cut_short = fit.status in ("max_time", "interrupted")
-    if fit.error > expected and not is_cut_short and not diverging_terms(search.storage, fit).any():
+    is_diverging = diverging_terms(search.storage, fit).any()
+    expected = max(_EXPLAINED * spectrum.noise(rank), _NEAR_BORDER if is_diverging else _ROUNDING)
+    if fit.error > expected and fit.status not in ("max_time", "interrupted"):
+        other_field = "" if search.is_complex else ', or try field="complex"'
         raise ValueError(
             f"the tensor shows no clear rank: {spectrum.listing()}, but {rank} terms leave a "
-            f"relative error of {fit.error:.3g}; {_ASK}"
+            f"relative error of {fit.error:.3g}; {_ASK}{other_field}"
+        )
+    # The noise of a sample is graded, and has gaps of its own.
+    if not fit.is_exact and (rivals := spectrum.rivals(rank)):
+        warn(
+            f"rank {rank} was taken, but rank {' or '.join(map(str, rivals))} may leave only "
+            f"noise: {spectrum.listing()}; {_ASK}",
+            UserWarning,
         )
     return fit

@@ -44,7 +44,7 @@ def _is_heading(cells: Cells, row: int) -> bool:
 
 def framed(cells: Cells, headings: int, layout: str | None) -> Frame:
     """``layout`` is "entries" or "matrix", if that is known."""
-    is_numbered = _is_numbered_header(cells.below(headings))
+    is_numbered = _is_numbered_header(cells.below(headings), layout)
     start = headings + is_numbered
     top = max(start - 1, 0)
     table = cells.below(top).trimmed()
@@ -90,13 +90,15 @@ def _unnamed(body: Cells) -> Cells:
     return body.with_columns(list(range(1, body.width)))
 
 
-def _is_numbered_header(cells: Cells) -> bool:
+def _is_numbered_header(cells: Cells, layout: str | None) -> bool:
     """The 0, 1, 2, … of pandas over decimals, or numbers beside a corner that is none."""
     if len(cells) < 2 or cells.widths[0] != cells.widths[1] or cells.lengths[0] < 2:
         return False
     top, kinds = cells.texts(0), cells.kinds
     if kinds[0, 0] != NUMBER and len(top) == len(cells) and top[1:] == cells.below(1).column(0):
         return kinds[1, 1] == NUMBER
+    if layout == "matrix" and kinds[0, 0] == TEXT and (kinds[1:, 0] == NUMBER).all():
+        return not _LIKE_A_NUMBER.fullmatch(top[0])  # a pivot table
     if top[0] == "":
         are_names = len(set(top)) == len(top) and all(map(str.isdigit, top[1:]))
         return are_names and bool(kinds[1:, 0].all())

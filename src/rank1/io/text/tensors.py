@@ -17,12 +17,16 @@ from rank1.io.text.frame import PASS_LAYOUT, Frame, count_headings, framed, rect
 from rank1.io.text.numbers import NUMBER
 from rank1.tensors.sparse import SparseTensor
 from rank1.tensors.symmetric import SymmetricTensor
+from sphmaj.core.calls import warn
 from sphmaj.core.inputs import natural_order
 from sphmaj.core.numerics import Array
 
 Tensor = Array | SparseTensor | SymmetricTensor
 _VALUE_NAME = re.compile(r"val(ue)?s?|entry|coef(f|ficient)?|weight", re.IGNORECASE)
 _INDEX_NAME = re.compile(r"[i-n]|(i|idx|index|mode|dim)[ _]?[0-9]+|row|col(umn)?", re.IGNORECASE)
+_COUNT_NAME = re.compile(r"n|counts?|freq(uency)?|rating|score", re.IGNORECASE)
+_ROW_NAME = re.compile(r"id|index|idx|row|no\.?|sample|year|unnamed: 0", re.IGNORECASE)
+_USUAL_ORDERS = range(2, 9)
 _SAMPLE_ROWS = 50
 _FEW_SLIPS = 0.2  # the share of rows with a bad index, up to which a long table is meant as entries
 
@@ -52,19 +56,38 @@ def table_tensor(cells: Cells, options: Options, are_entries: bool) -> Tensor:
         return _matrix(frame, keeps_row=True)
     rows = _as_rows(frame)
     rows = rows._replace(is_meant=True) if layout and rows.cells.width > 1 else rows
-    layouts = [partial(_entries_fit, rows, options), partial(_matrix_fit, frame, rows, options)]
+    layouts = [
+        partial(_entries_fit, frame, rows, options),
+        partial(_matrix_fit, frame, rows, options),
+    ]
     build = only_fit(layouts, lambda left, right: False, PASS_LAYOUT)
     assert build is not None  # what is no list of entries is a matrix, or has raised
     return build()
 
 
-def _entries_fit(rows: _Rows, options: Options) -> Reading[Callable[[], Tensor]] | None:
+def _entries_fit(
+    frame: Frame, rows: _Rows, options: Options
+) -> Reading[Callable[[], Tensor]] | None:
     if not (rows.is_meant or rows.is_possible):
         return None
     values = rows.cells.values
     is_plausible = rows.is_meant or not np.array_equal(values, values.T)
-    build = partial(_tensor, rows.cells, options)
+
+    def build() -> Tensor:
+        tensor = _tensor(rows.cells, options)
+        if not rows.is_meant and options.symmetric is None and _is_unusual(frame, rows.cells):
+            found = f"this was read as rows of {rows.cells.width - 1} indices with a value"
+            warn(f"{found}, but could be a matrix; {PASS_LAYOUT}", UserWarning)
+        return tensor
+
     return Reading("rows of indices with a value", build, Fit(is_plausible))
+
+
+def _is_unusual(frame: Frame, cells: Cells) -> bool:
+    """For a list of entries: its order, or a header that does not call the last column a count."""
+    is_named = frame.header is not None and len(frame.header) == cells.width
+    is_measured = is_named and not _COUNT_NAME.fullmatch((frame.header or [""])[-1])
+    return is_measured or cells.width - 1 not in _USUAL_ORDERS
 
 
 def _matrix_fit(
@@ -80,6 +103,11 @@ def _matrix_fit(
 
 def _matrix(frame: Frame, keeps_row: bool) -> Array:
     values = np.array(rectangle(frame.body).values, order="C")
+    if frame.header and _ROW_NAME.fullmatch(frame.header[0]) and values.shape[1] > 1:
+        warn(
+            f"the column {frame.header[0]!r} was read as data; to leave it out, clear its name",
+            UserWarning,
+        )
     is_vector = values.shape[1] == 1 or (len(values) == 1 and not keeps_row)
     return values.ravel() if is_vector else values
 

@@ -110,8 +110,20 @@ def ground_state(
     seed, max_time, progress
         As in `minimize`.
 
+    Returns
+    -------
+    GroundState
+        With ``energy``, ``chemical_potential``, and ``psi`` on ``grid``. A certificate concerns
+        the problem on that grid.
+
+    References
+    ----------
+    Hu, Jiang, Liu & Wen (2016), "A note on semidefinite programming relaxations for polynomial
+    optimization over a single sphere".
+
     Examples
     --------
+    >>> from sphmaj import ground_state
     >>> s = ground_state(lambda x: x**2 / 2, 400, [(-16, 16)], [256], scheme="fd")
     >>> round(s.energy, 4), s.certificate.proved
     (21.3601, True)

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +11,7 @@ from sphmaj._arrays import Array, binary_exponent, fix_signs
 from sphmaj._checks import Certify, Seed, check_choice, finite_array, read_options, whole_number
 from sphmaj._results import Report
 from sphmaj._runtime import controls, unless_interrupted
+from sphmaj._types import MatrixLike
 from sphmaj.adapters.mds.bound import ZERO, full_dimensional_bound
 from sphmaj.adapters.mds.distance_objective import Distances
 from sphmaj.adapters.mds.objective import PROVED_LOSS
@@ -44,9 +44,9 @@ class MDSSolution(Report):
 
 
 def squared_mds(
-    D: Any,
+    D: MatrixLike,
     dim: int = 2,
-    weights: Any = None,
+    weights: MatrixLike | None = None,
     squared: bool = False,
     *,
     x0: ArrayLike | None = None,
@@ -74,9 +74,23 @@ def squared_mds(
         Compute the full-dimensional lower bound: up to 150 objects, up to 1,000, or not.
     starts, seed, n_jobs, max_time, progress
         As in `minimize`.
+    labels : sequence, optional
+        A name for each object. By default, those of a DataFrame.
+
+    Returns
+    -------
+    MDSSolution
+        With ``points``, ``labels``, the loss ``sstress``, and a ``lower_bound`` on it.
+
+    References
+    ----------
+    De Leeuw & Groenen (2011), "Majorizing a multivariate polynomial over the unit sphere, with
+    applications".
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from sphmaj import squared_mds
     >>> s = squared_mds([3, 4, 5])
     >>> round(float(np.linalg.norm(s.points[1] - s.points[2])), 10), s.certificate.proved
     (5.0, True)

@@ -51,9 +51,30 @@ def fit_quadratic_forms(
 ) -> FormsSolution:
     """Minimise Σ weights[k] · (targets[k] - x' matrices[k] x)² over all x.
 
-    ``matrices`` is a (k, n, n) stack of positive semidefinite matrices, and ``targets`` is not
-    negative. The other arguments are those of `minimize`.
+    Parameters
+    ----------
+    matrices : (k, n, n) array
+        Each is positive semidefinite.
+    targets : (k,) array
+        None is negative.
+    weights : (k,) array, optional
+    starts, seed, certify, n_jobs, max_time, progress
+        As in `minimize`.
 
+    Returns
+    -------
+    FormsSolution
+        With ``x``, and the loss as ``value``.
+
+    References
+    ----------
+    De Leeuw & Groenen (2011), "Majorizing a multivariate polynomial over the unit sphere, with
+    applications".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sphmaj import fit_quadratic_forms
     >>> matrices = [np.diag([1, 0]), np.diag([0, 1]), np.ones((2, 2))]
     >>> fit_quadratic_forms(matrices, [1, 4, 9]).x.round(8)
     array([1., 2.])

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from sphmaj._arrays import EPS, TINY, Array, as_real, binary_exponent, fix_signs, restore_scale
 from sphmaj._checks import finite_array, finite_number, positive_number
 from sphmaj._results import Result
+from sphmaj._types import MatrixLike
 from sphmaj.adapters.hermitian import Hermitian, read_hermitian
 from sphmaj.adapters.quadratic.complex_input import as_real_matrix
 from sphmaj.certificates.quadratic import Quadratic
@@ -91,9 +92,18 @@ class StationaryPoint(Result):
 class SecularEquation:
     """The secular function of  c - 2b'x + x'Ax,  and all stationary points on the sphere.
 
-    Calling it gives |(A - λI)⁻¹b|² at λ, which equals ``radius**2`` at a stationary point. It takes
-    a full eigendecomposition, so A may have at most 5,000 rows.
+    Calling it gives ‖(A - λI)⁻¹b‖² at λ, which equals ``radius**2`` at a stationary point.
 
+    Parameters
+    ----------
+    A : (n, n) real symmetric array or sparse matrix
+        All its eigenvectors are computed, so it may have at most 5,000 rows.
+    b : (n,) array or None
+    c, radius : float
+
+    Examples
+    --------
+    >>> from sphmaj import SecularEquation
     >>> equation = SecularEquation([[4, -2, -2], [-2, 5, -2], [-2, -2, 6]], [-3, 3, 0], c=1)
     >>> [round(s.value, 6) for s in equation.stationary_points() if s.type == "minimum"]
     [-1.741517, -0.882554]
@@ -102,7 +112,9 @@ class SecularEquation:
     poles: Array
     """The eigenvalues of A, ascending."""
 
-    def __init__(self, A: Any, b: ArrayLike | None, *, c: float = 0.0, radius: float = 1.0) -> None:
+    def __init__(
+        self, A: MatrixLike, b: ArrayLike | None, *, c: float = 0.0, radius: float = 1.0
+    ) -> None:
         if max(getattr(A, "shape", ()), default=0) > MAX_DENSE:
             raise ValueError(f"A is past the limit of {MAX_DENSE} rows; use quadratic_on_sphere")
         self._problem, self._matrix = read_quadratic(A, b, c, radius)
@@ -125,7 +137,20 @@ class SecularEquation:
         return f"SecularEquation(dim={len(self.poles)}, radius={self.radius:g})"
 
     def stationary_points(self) -> tuple[StationaryPoint, ...]:
-        """All of them, by ascending value. A continuum is represented by two of its points."""
+        """All of them, by ascending value. A continuum is represented by two of its points.
+
+        Returns
+        -------
+        tuple of StationaryPoint
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sphmaj import SecularEquation
+        >>> points = SecularEquation(np.diag([1, 2]), [3, 0]).stationary_points()
+        >>> [(round(point.value, 9), point.type) for point in points]
+        [(-5.0, 'minimum'), (7.0, 'maximum')]
+        """
         problem, noise = self._problem, 8 * EPS * len(self._beta)
         fresh = np.append(True, np.diff(self._values) > self._errors[1:] + self._errors[:-1])
         labels, poles = np.cumsum(fresh) - 1, self._values[fresh]

@@ -1,7 +1,7 @@
 """`quadratic_on_sphere`. A stationary point is the global minimum exactly when A - λI ⪰ 0."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from sphmaj._checks import Certify, Options, Seed, check_choice, read_options
 from sphmaj._foreign import is_sparse
 from sphmaj._results import NOTHING_FURTHER, Status, warn_unless_converged
 from sphmaj._runtime import controls, stop_reason
+from sphmaj._types import OperatorLike
 from sphmaj.adapters.hermitian import Hermitian, negative_direction
 from sphmaj.adapters.quadratic.complex_input import with_complex_point
 from sphmaj.adapters.quadratic.secular import MAX_DENSE, global_solution, read_quadratic, value_at
@@ -65,7 +66,7 @@ class QuadraticObjective(BaseObjective):
 
 
 def quadratic_on_sphere(
-    A: Any,
+    A: OperatorLike,
     b: ArrayLike | None = None,
     c: float = 0.0,
     radius: float = 1.0,
@@ -77,7 +78,7 @@ def quadratic_on_sphere(
     max_time: float | None = None,
     progress: bool = False,
 ) -> QuadraticSolution:
-    """The global minimum of  c - 2b'x + x'Ax  with |x| = radius, or |x| ≤ radius if ``ball``.
+    """The global minimum of  c - 2b'x + x'Ax  on a sphere, or in a ball.
 
     Parameters
     ----------
@@ -90,9 +91,23 @@ def quadratic_on_sphere(
         The secular equation, on a subspace if A is large; or the general solver of `minimize`.
     seed, certify, max_time, progress
         As in `minimize`.
+    c, radius : float
+    ball : bool
+        Allow any length up to ``radius``, as in the trust-region subproblem.
+
+    Returns
+    -------
+    QuadraticSolution
+        A `Solution` with the ``multiplier`` λ of (A - λI)x = b.
+
+    References
+    ----------
+    De Leeuw & Groenen (2011), "Majorizing a multivariate polynomial over the unit sphere, with
+    applications".
 
     Examples
     --------
+    >>> from sphmaj import quadratic_on_sphere
     >>> s = quadratic_on_sphere([[4, -2, -2], [-2, 5, -2], [-2, -2, 6]], [-3, 3, 0], 1)
     >>> round(s.value, 6), s.certificate.proved
     (-1.741517, True)

@@ -6,7 +6,7 @@ factor this is the same problem on a larger sphere; rows are added until the cer
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sphmaj._arrays import Array, as_complex, chunks, fix_signs, normalize_rows,
 from sphmaj._checks import Seed, check_size, generator, read_options, whole_number
 from sphmaj._results import Result, Status, warn_unless_converged
 from sphmaj._runtime import controls, stop_reason
+from sphmaj._types import OperatorLike
 from sphmaj._units import Units
 from sphmaj.adapters.quartic.linearization import Linearization
 from sphmaj.adapters.quartic.objective import QuadraticQuartic
@@ -61,6 +62,23 @@ class QuarticRelaxation(Result):
         """The best of `rank` vectors of equal length into which X splits.
 
         For positive definite A its value is at most `rank` times the minimum.
+
+        Returns
+        -------
+        Rounding
+            With ``x`` and ``value``.
+
+        References
+        ----------
+        Hu, Jiang, Liu & Wen (2016), "A note on semidefinite programming relaxations for polynomial
+        optimization over a single sphere".
+
+        Examples
+        --------
+        >>> from sphmaj import quartic_relaxation
+        >>> r = quartic_relaxation([[2, -1], [-1, 2]], 4)
+        >>> round(r.round_deterministic().value, 6)
+        1.5
         """
         rows, share = self.factor.copy(), 1 / self.rank
         waiting = list(range(self.rank))
@@ -80,6 +98,28 @@ class QuarticRelaxation(Result):
         """The best of ``draws`` normalised samples from N(0, X).
 
         For positive definite A, a sample's expected value is at most 3 times the minimum.
+
+        Parameters
+        ----------
+        draws : int
+        seed : int or numpy.random.Generator
+
+        Returns
+        -------
+        Rounding
+            With ``x`` and ``value``.
+
+        References
+        ----------
+        Hu, Jiang, Liu & Wen (2016), "A note on semidefinite programming relaxations for polynomial
+        optimization over a single sphere".
+
+        Examples
+        --------
+        >>> from sphmaj import quartic_relaxation
+        >>> r = quartic_relaxation([[2, -1], [-1, 2]], 4)
+        >>> round(r.round_randomized(100).value, 6)
+        1.5
         """
         rng, is_complex, results = generator(seed), self._objective.geometry.is_complex, []
         for part in chunks(whole_number("draws", draws), 2**20 // self.factor.shape[1]):
@@ -89,7 +129,7 @@ class QuarticRelaxation(Result):
 
 
 def quartic_relaxation(
-    A: Any,
+    A: OperatorLike,
     beta: float,
     *,
     field: Literal["real", "complex"] | None = None,
@@ -97,8 +137,30 @@ def quartic_relaxation(
     max_time: float | None = None,
     progress: bool = False,
 ) -> QuarticRelaxation:
-    """Solve the quadratic semidefinite relaxation of `quadratic_quartic`, for ``beta >= 0``.
+    """Solve the quadratic semidefinite relaxation of `quadratic_quartic`.
 
+    Parameters
+    ----------
+    A : (n, n) Hermitian array, sparse matrix or LinearOperator
+    beta : float
+        Zero or more.
+    field, seed, max_time, progress
+        As in `quadratic_quartic`.
+
+    Returns
+    -------
+    QuarticRelaxation
+        With its ``value`` and ``rank``, and two methods that round it to a unit vector.
+
+    References
+    ----------
+    Hu, Jiang, Liu & Wen (2016), "A note on semidefinite programming relaxations for polynomial
+    optimization over a single sphere".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sphmaj import quartic_relaxation
     >>> r = quartic_relaxation(np.ones((3, 3)), 3.0)
     >>> r.rank, round(r.value, 8)
     (2, 0.5)

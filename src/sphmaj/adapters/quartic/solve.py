@@ -16,6 +16,7 @@ from sphmaj._checks import (
     read_options,
 )
 from sphmaj._runtime import controls, stop_reason
+from sphmaj._types import OperatorLike
 from sphmaj._units import Units
 from sphmaj.adapters.hermitian import Hermitian, read_hermitian
 from sphmaj.adapters.quartic.linearization import Linearization
@@ -50,12 +51,12 @@ def _fixed_preconditioning(operator: Any, dim: int) -> Preconditioning | None:
 
 
 def quadratic_quartic(
-    A: Any,
+    A: OperatorLike,
     beta: float,
     *,
     x0: ArrayLike | None = None,
     field: Literal["real", "complex"] | None = None,
-    preconditioner: Any = None,
+    preconditioner: OperatorLike | None = None,
     starts: int | None = None,
     seed: Seed = 0,
     certify: Certify = "auto",
@@ -79,8 +80,20 @@ def quadratic_quartic(
         As in `minimize`. By default more starts follow only if the first does not end at the
         global minimum by the certificate's criterion.
 
+    Returns
+    -------
+    Solution
+        With ``x`` and ``value``. It is the global optimum if ``certificate.proved``; otherwise
+        ``advice`` says what could be done.
+
+    References
+    ----------
+    Hu, Jiang, Liu & Wen (2016), "A note on semidefinite programming relaxations for polynomial
+    optimization over a single sphere".
+
     Examples
     --------
+    >>> from sphmaj import quadratic_quartic
     >>> s = quadratic_quartic([[2, -1], [-1, 2]], 4)
     >>> round(s.value, 12), s.certificate.proved
     (1.5, True)

@@ -67,12 +67,33 @@ def varimax(
     max_time: float | None = None,
     progress: bool = False,
 ) -> Rotation:
-    """Rotate (variables, factors) loadings to maximise Σ l⁴ - Σ_factors (Σ l²)² / variables.
+    """Rotate loadings to maximise Σ l⁴ - Σ_factors (Σ l²)² / variables.
 
-    This is the criterion of Kaiser (1958). ``normalize=True`` weighs all rows alike while rotating,
-    as R's ``varimax`` does by default. Factors come by descending sum of squares. The first start
-    is the identity; by default 11 to 31 random ones follow, the more the smaller the problem.
+    The factors come by descending sum of squares.
 
+    Parameters
+    ----------
+    loadings : (variables, factors) array
+    normalize : bool
+        Weigh all rows alike while rotating, as R's ``varimax`` does by default.
+    starts : int, optional
+        The first is the identity. By default 11 to 31 random ones follow, the more the smaller the
+        problem.
+    seed, max_time, progress
+        As in `minimize`.
+
+    Returns
+    -------
+    Rotation
+        With ``rotation``, ``rotated`` and ``value``. It is the best of the starts, without a proof.
+
+    References
+    ----------
+    Kaiser (1958), "The varimax criterion for analytic rotation in factor analysis".
+
+    Examples
+    --------
+    >>> from sphmaj import varimax
     >>> varimax([[2, 2], [1, -1]]).rotated.round(6) + 0
     array([[2.828427, 0.      ],
            [0.      , 1.414214]])
@@ -90,7 +111,24 @@ def quartimax(
     max_time: float | None = None,
     progress: bool = False,
 ) -> Rotation:
-    """Rotate loadings to maximise the sum of their fourth powers. See `varimax`."""
+    """Rotate loadings to maximise the sum of their fourth powers.
+
+    Parameters
+    ----------
+    loadings, normalize, starts, seed, max_time, progress
+        As in `varimax`.
+
+    Returns
+    -------
+    Rotation
+        With ``rotation``, ``rotated`` and ``value``. It is the best of the starts, without a proof.
+
+    Examples
+    --------
+    >>> from sphmaj import quartimax
+    >>> round(quartimax([[1, 1], [1, -1]]).value, 9)
+    8.0
+    """
     with controls(max_time, progress):
         return _orthomax(loadings, 0.0, normalize, read_options(starts, seed))
 
@@ -103,10 +141,34 @@ def joint_diagonalize(
     max_time: float | None = None,
     progress: bool = False,
 ) -> Rotation:
-    """The rotation that makes a (k, n, n) stack of matrices most nearly diagonal.
+    """The rotation that makes several matrices most nearly diagonal.
 
-    They are symmetric or Hermitian. The value is the sum of the squared sizes of the off-diagonal
-    entries (Cardoso & Souloumiac 1996). Columns come by descending diagonal of the first matrix.
+    It minimises the sum of the squared sizes of the off-diagonal entries. Its columns come by
+    descending diagonal of the first matrix.
+
+    Parameters
+    ----------
+    matrices : (k, n, n) array
+        Symmetric or Hermitian.
+    starts, seed, max_time, progress
+        As in `minimize`.
+
+    Returns
+    -------
+    Rotation
+        With ``rotation``, ``rotated`` and ``value``. It is the best of the starts, without a proof.
+
+    References
+    ----------
+    Cardoso & Souloumiac (1996), "Jacobi angles for simultaneous diagonalization".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sphmaj import joint_diagonalize
+    >>> joint_diagonalize([[[2, 1], [1, 2]], np.eye(2)]).rotated[0].round(9) + 0
+    array([[3., 0.],
+           [0., 1.]])
     """
     raw = numeric_array("matrices", matrices, allow_complex=True)
     stack = finite_array("matrices", raw, allow_complex=True)
