@@ -10,23 +10,22 @@ from sphmaj._arrays import TINY, Array, Operator, row_dots, row_norms
 from sphmaj.solver.descent import Block
 from sphmaj.solver.problem import Problem
 
-_MEMORY = 6
 _FRESH_FOR = 20  # steps, after which the preconditioner is built anew
 _LONGEST, _SHORTEST, _BACKTRACK = 0.3, 1e-4, 0.4  # a step in radians; shares of the full step
 
 
 class LimitedMemory:
-    """A start is done at the relative residual ``tolerance``."""
+    """A start is done at the relative residual ``tolerance``. ``memory`` counts secants."""
 
-    def __init__(self, tolerance: float) -> None:
-        self.tolerance = tolerance
+    def __init__(self, tolerance: float, memory: int = 6) -> None:
+        self.tolerance, self.memory = tolerance, memory
 
     def begin(self, problem: Problem, block: Block) -> None:
         count = len(block.rows)
         self.rows, self.step_count = block.rows, 0
-        self.moves, self.changes = np.zeros((2, count, _MEMORY, problem.dim), np.float32)
+        self.moves, self.changes = np.zeros((2, count, self.memory, problem.dim), np.float32)
         # Entry (i, j) is move i times change j, if i is not the later; an empty slot has a 1.
-        self.products = np.tile(np.eye(_MEMORY), (count, 1, 1))
+        self.products = np.tile(np.eye(self.memory), (count, 1, 1))
         self.shares = np.ones(count)
         self.precondition: Operator | None = None
 
@@ -66,7 +65,7 @@ class LimitedMemory:
     def judge(self, block: Block, trial: Block) -> Array:
         if len(block.rows) < len(self.rows):
             self._keep(block.rows)
-        accepted, slot = trial.values < block.values, self.step_count % _MEMORY
+        accepted, slot = trial.values < block.values, self.step_count % self.memory
         self.step_count += 1
         move, change = trial.points - block.points, trial.slopes - block.slopes
         along = row_dots(move, change)

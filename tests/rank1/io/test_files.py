@@ -228,6 +228,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=1500)
 @given(
     st.lists(st.sampled_from(PIECES), max_size=25).map("".join) | st.binary(max_size=20),

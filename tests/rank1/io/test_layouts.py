@@ -250,7 +250,7 @@ def test_two_spellings_of_a_name_in_pairs(written):
     ("text", "said"),
     [
         ('"","height","mass"/"1",58,115/"2",59,117/"3",60,120', "could be a matrix"),
-        ("9 8 7 6 5 4 3 2 1 1 1/1 2 3 4 5 6 7 8 9 9 9", "rows of 10 indices with a value"),
+        ("9 8 7 6 5 4 3 2 1 1 1/1 2 3 4 5 6 7 8 9 9 9", "a tensor of order 10"),
         ("year,a,b/2001,0.5,1.5/2002,2.5,3.5", "the column 'year' was read as data"),
     ],
 )

@@ -76,7 +76,7 @@ def _entries_fit(
     def build() -> Tensor:
         tensor = _tensor(rows.cells, options)
         if not rows.is_meant and options.symmetric is None and _is_unusual(frame, rows.cells):
-            found = f"this was read as rows of {rows.cells.width - 1} indices with a value"
+            found = f"this was read as the entries of a tensor of order {rows.cells.width - 1}"
             warn(f"{found}, but could be a matrix; {PASS_LAYOUT}", UserWarning)
         return tensor
 

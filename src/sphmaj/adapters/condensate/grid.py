@@ -17,6 +17,16 @@ from sphmaj.adapters.quartic.objective import Preconditioning
 _WORK_PER_POINT = 30.0  # nanoseconds, for the transforms of one product
 
 
+def _add_by_axes(result: Array, fields: Array, factors: list[Array]) -> Array:
+    from scipy import fft
+
+    for axis, factor in enumerate(factors, 1):
+        spectrum = fft.fft(fields, axis=axis)
+        spectrum *= factor
+        result += fft.ifft(spectrum, axis=axis, overwrite_x=True)
+    return result
+
+
 class Grid:
     def __init__(self, domain: Array, intervals: Sequence[int], scheme: str) -> None:
         self.domain, self.intervals, self.scheme = domain, tuple(intervals), scheme
@@ -85,19 +95,15 @@ class Grid:
         waves = 2 * np.pi * np.fft.fftfreq(count, self.steps[axis])
         return waves, waves * (2 * np.arange(count) != count)
 
-    def _by_axes(self, fields: Array, omega: float) -> Array:
+    def _axis_factors(self, omega: float) -> list[Array]:
         """-Δ - 2Ω·L_z on a periodic grid. One pair of transforms along each axis does for both."""
-        from scipy import fft
-
-        result = np.zeros(fields.shape, complex)
+        factors = []
         for axis in range(len(self.shape)):
             shape = [-1 if other == axis else 1 for other in range(len(self.shape))]
             waves, momenta = (own.reshape(shape) for own in self._waves(axis))
             arm = (self.mesh[1], -self.mesh[0], 0)[axis]
-            spectrum = fft.fft(fields, axis=axis + 1)
-            spectrum *= waves**2 + 2 * omega * arm * momenta
-            result += fft.ifft(spectrum, axis=axis + 1, overwrite_x=True)
-        return result
+            factors.append(waves**2 + 2 * omega * arm * momenta)
+        return factors
 
     def _momentum(self, fields: Array, axis: int) -> Array:
         """-i times the derivative. A sine grid is read as a periodic one with a zero at the wall,
@@ -129,11 +135,14 @@ class Grid:
                 matrix = matrix - omega * sign * arm @ momentum
             return Hermitian.of(sparse.csr_array(matrix))
         doubled = 2 * potential
+        factors = self._axis_factors(omega) if omega and self.periodic else []
 
         def apply(block: Array) -> Array:
             fields = block.reshape(-1, *self.shape)
             if omega and self.periodic:
-                return (self._by_axes(fields, omega) + doubled * fields).reshape(block.shape)
+                return _add_by_axes(
+                    np.multiply(doubled, fields, dtype=complex), fields, factors
+                ).reshape(block.shape)
             result = self.filter(fields, self.kinetic) + doubled * fields
             if omega:
                 x, y = self.mesh[:2]

@@ -28,8 +28,11 @@ _WIDEST_STEP = 1.7  # healing lengths: a coarser grid no longer resolves a vorte
 _VORTEX_STARTS = 20
 _COARSE_TARGET, _COARSE_ROTATING_TARGET = 1e-8, 1e-5
 _NEAR_TIE, _MOST_TIES = 5e-4, 3  # their order can change on a finer grid, so they all go on
-_HALVINGS, _ROUGH_STEPS, _ROUGH_TARGET = (80, 180, 350), 600, 1e-5
-_TURNING_STEPS, _TURNED_TARGET = 2000, 1e-7
+_ROUGH_STEPS, _ROUGH_TARGET = 250, 1e-5
+# A start may yet gain this multiple of what the later half of its steps gave it.
+_HOPE, _FIRST_REVIEW, _REVIEW_EVERY = 2, 30, 10
+_SPARED, _SPARED_UNTIL = 7, 80  # the lowest few get time to leave a plateau
+_TURNING_STEPS, _TURNED_TARGET, _TURNING_MEMORY = 2000, 1e-7, 20
 _SAME_ENERGY = 1e-5
 _EMPTY, _REFILL = 1e-6, 1e-3  # against the peak: a node or an empty well, and what is put there
 
@@ -57,16 +60,18 @@ class Level:
         return search_from(Problem(self.objective), self.objective.points(fields), stage)
 
     def race(self, fields: Array, most: int) -> Array:
-        """Those that end lowest in a rough descent, which the higher half leaves in turn."""
-        problem, lowest = Problem(self.objective), np.full(len(fields), np.inf)
+        """Those that end lowest in a rough descent, which those leave that cannot catch up."""
+        problem, history = Problem(self.objective), np.full((_ROUGH_STEPS + 1, len(fields)), np.inf)
 
         def behind(iteration: int, block: Block) -> Array | None:
             advance(1)
-            lowest[block.rows] = block.values
-            if iteration not in _HALVINGS:
+            history[iteration, block.rows] = block.values
+            if iteration < _FIRST_REVIEW or iteration % _REVIEW_EVERY:
                 return None
-            kept = max(len(lowest) >> (1 + _HALVINGS.index(iteration)), _MOST_TIES)
-            return block.values > np.sort(lowest)[:kept][-1]
+            gains = history[iteration // 2, block.rows] - block.values
+            is_hopeless = block.values - _HOPE * gains > history.min()
+            spared = np.sort(block.values)[:_SPARED][-1] if iteration < _SPARED_UNTIL else -np.inf
+            return is_hopeless & (block.values > spared)
 
         with progress_bar("steps") as advance:
             rule = LimitedMemory(_ROUGH_TARGET)
@@ -75,7 +80,7 @@ class Level:
 
     def turned(self, fields: Array) -> Array:
         """Vortices turn as a whole along a curved valley, where Newton's steps would be short."""
-        stage = Stage(LimitedMemory(_TURNED_TARGET), _TURNING_STEPS)
+        stage = Stage(LimitedMemory(_TURNED_TARGET, _TURNING_MEMORY), _TURNING_STEPS)
         return self.fields(
             stage.run(Problem(self.objective), self.objective.points(fields)).end.points
         )
