@@ -15,7 +15,8 @@ import numpy as np
 
 from sphmaj._arrays import Array, chunks, read_only
 
-_SLICE_WORK = 1500  # numbers in a slice, below which one gather is quicker than a call for each
+_SLICE_WORK = 8000  # numbers in a slice, below which one gather is quicker than a call for each
+_MOST_GATHERED, _GATHERED_AT_ONCE = 2**15, 2**14  # monomials with a cached table; entries
 _WIDE = 24  # points from which the inner loops run along them, and not along the monomials
 
 
@@ -145,18 +146,26 @@ def _small_level(degree: int, dim: int) -> tuple[Array, Array]:
     return deque(_levels(degree, dim), maxlen=1)[0]
 
 
+def _gathered(columns: Array, lower: Array, first: Array, rest: Array) -> Array:
+    """``columns[first] * lower[rest]``, in pieces, since a large temporary costs page faults."""
+    values = lower.take(rest, axis=0)
+    step = max(_GATHERED_AT_ONCE // max(columns.shape[1], 1), 1)
+    for begin in range(0, len(first), step):
+        values[begin : begin + step] *= columns.take(first[begin : begin + step], axis=0)
+    return values
+
+
 def evaluate(columns: Array, degree: int) -> Array:
     """All monomials (count, k) of the points in the columns of a (dim, k) array."""
     dim, width = columns.shape
     layout: Literal["C", "F"] = "C" if width > _WIDE else "F"
-    columns = np.asarray(columns, order=layout)
     values = columns if degree else np.ones((1, width), dtype=columns.dtype)
     for level, lengths in enumerate(_tail_lengths(degree, dim)[1:-1], start=2):
         total = int(lengths.sum())
-        if total * width < _SLICE_WORK * dim:
-            first, rest = _small_level(level, dim)
-            values = columns[first] * values[rest]
+        if total <= _MOST_GATHERED and total * width < _SLICE_WORK * dim:
+            values = _gathered(columns, values, *_small_level(level, dim))
             continue
+        columns, values = np.asarray(columns, order=layout), np.asarray(values, order=layout)
         grown, begin = np.empty((total, width), columns.dtype, layout), 0
         for variable, length in zip(columns, lengths.tolist(), strict=True):
             np.multiply(values[-length:], variable, out=grown[begin : begin + length])

@@ -136,8 +136,8 @@ class Staircase(BaseObjective):
         bends = [d * (d - 1) * contracted(t, columns, d, free=2) for t, d in self._halves(columns)]
         hessians = np.sum(bends, axis=0).T[:, pairs]
         for hessian, point in zip(hessians, columns.T, strict=True):
-            heads, tails = (self._jacobian(point, side) for side in (0, 1))
-            mixed = heads.T @ self._by_tails(tails)
+            # One Jacobian at a time, since each is large.
+            mixed = self._by_tails(self._jacobian(point, 1)).T @ self._jacobian(point, 0)
             hessian += mixed + mixed.T
         return hessians
 
