@@ -2,16 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest soak lint bench docs clean
+.PHONY: demo test quick test-oldest soak lint bench docs pictures clean
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
 # The tests' matrices are small, so more threads only slow them.
-test test-oldest: export OPENBLAS_NUM_THREADS = 1
+test quick test-oldest: export OPENBLAS_NUM_THREADS = 1
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n 2
+
+quick: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 -m "not heavy"
 
 # Each required dependency is held to its lower bound in pyproject.toml.
 test-oldest:
@@ -34,9 +37,13 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
-docs: $(VENV)/.dev
-	$(BIN)/pdoc --docformat numpy --output-directory build/api \
-		rank1 rank1.plot sphmaj sphmaj.plot
+# Any warning fails it, a broken link among them.
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/site
+
+pictures: $(VENV)/.dev
+	cd docs/pictures && for script in $$(grep -l savefig ../../examples/*.py) ../../benchmarks/chart.py; do \
+		MPLBACKEND=Agg $(abspath $(BIN))/python $$script || exit 1; done
 
 clean:
 	rm -rf $(VENV) build dist
@@ -48,6 +55,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -10,6 +10,8 @@ from references import KOFIDIS_REGALIA
 import rank1
 import sphmaj
 
+pytestmark = pytest.mark.heavy
+
 FACTOR = np.random.default_rng(0).standard_normal((3, 2))
 CORE = rank1.symmetrize(np.arange(16.0).reshape(2, 2, 2, 2)).to_dense()
 OBJECTS = {

@@ -4,6 +4,8 @@ import pytest
 from run_soak import KINDS, NO_CLAIM, trial
 from soak import spheres
 
+pytestmark = pytest.mark.heavy
+
 
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 def test_no_claim_is_false(kind):

@@ -129,6 +129,7 @@ HARMLESS = (
 )
 
 
+@pytest.mark.heavy
 @every
 def test_every_field_is_checked(name):
     certificate = RESULTS[name]().certificate

@@ -18,6 +18,8 @@ import sphmaj
 from rank1 import SymmetricTensor
 from sphmaj._runtime import spread
 
+pytestmark = pytest.mark.heavy
+
 STACK = np.random.default_rng(0).standard_normal((9000, 15))
 
 

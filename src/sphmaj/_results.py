@@ -84,8 +84,8 @@ class Report(Result):
     """How a search went. Every result of a search has these fields."""
 
     status: Status
-    """Why the solver stopped: converged, max_iterations, stalled, max_time or interrupted; or,
-    with missing entries, diverging."""
+    """Why the solver stopped, which is converged, max_iterations, stalled, max_time or
+    interrupted; or, with missing entries, diverging."""
     converged: bool
     """Whether the residual met the tolerance. This says nothing about global optimality."""
     iterations: int

@@ -39,7 +39,7 @@ class MomentRelaxation(Result):
     converged: bool
     """Whether the moment matrix is feasible and optimal to 1e-6."""
     moment_matrix: Array
-    """Nie and Wang's M(y): entry (i, j) is the moment of ``exponents[i] + exponents[j]``."""
+    """Nie and Wang's M(y), entry (i, j) is the moment of ``exponents[i] + exponents[j]``."""
     exponents: Array = field(repr=False)
     """The monomials that index the rows, shape (size, n), in packed order."""
 

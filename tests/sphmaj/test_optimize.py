@@ -63,6 +63,7 @@ def test_a_start_on_a_stationary_point_leaves_it(text, x0, value):
     assert s.starts == 1
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("dim", [200, 100_000])
 def test_many_variables(dim):
     p = Polynomial(4 * sparse.identity(dim, dtype=int), np.linspace(1, 2, dim))

@@ -42,6 +42,7 @@ def test_chois_form_is_nonnegative_but_no_sum_of_squares():
     assert s.certificate.verify()
 
 
+@pytest.mark.heavy
 @given(seeds, st.lists(st.integers(1, 3), min_size=2, max_size=3), st.sampled_from([0.3, 1, 5]))
 def test_no_sampled_point_passes_the_optimum_or_its_bound(seed, sizes, radius):
     p = random_polynomial(seed, sum(sizes), 1 + seed % 4)

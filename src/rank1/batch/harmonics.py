@@ -39,7 +39,7 @@ def peaks(
 
     Parameters
     ----------
-    coefficients : array of shape (*leading, 6 or 15 or 28 or 45 …)
+    coefficients : array of shape (..., 6 or 15 or 28 or 45 …)
         Of the real spherical harmonics of even degree, up to 24.
     basis : {"tournier07", "tournier07_legacy", "descoteaux07", "descoteaux07_legacy"}
         MRtrix3 writes the first, and dipy by default the last.
@@ -47,7 +47,7 @@ def peaks(
         The most peaks of one voxel.
     threshold : float
         Peaks below this share of the highest are left out. The highest is always listed.
-    mask : array of shape ``leading``, optional
+    mask : array of the leading shape, optional
         Voxels where it is 0 or false are skipped, and get the status "masked".
     n_jobs, max_time, progress
         As in `rank1.best_rank1`.
@@ -55,7 +55,7 @@ def peaks(
     Returns
     -------
     BatchEigenpair
-        ``peak_values`` has the shape (*leading, count), and ``peak_vectors`` (*leading, count, 3);
+        ``peak_values`` has the shape (..., count), and ``peak_vectors`` (..., count, 3);
         both are padded with NaN. A voxel of zeros, or with a NaN, has no peaks and a ``status``
         that says so. ``proved`` and ``bound`` concern the highest peak.
 

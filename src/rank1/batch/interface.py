@@ -35,7 +35,7 @@ def best_rank1(
 
     Parameters
     ----------
-    stack : array of shape (*leading, n, …, n), or (*leading, entries) if packed
+    stack : array of shape (..., n, …, n), or (..., entries) if packed
     order : int, optional
         By default the number of equal sizes at the end of the shape, leaving at least one axis.
     packed : bool
@@ -91,7 +91,7 @@ def extreme_eigenpair(
 
     Parameters
     ----------
-    stack : array of shape (*leading, n, …, n), or (*leading, entries) if packed
+    stack : array of shape (..., n, …, n), or (..., entries) if packed
     which : {"largest", "smallest"}
     metric : array, optional
         One for all tensors, or one for each: (n, n) matrices D, which stand for (x'Dx)^(m/2), or
@@ -136,9 +136,9 @@ def maximum_kurtosis(
 
     Parameters
     ----------
-    kurtosis : array of shape (*leading, 15)
+    kurtosis : array of shape (..., 15)
         The tensors W.
-    diffusion : array of shape (*leading, 3, 3)
+    diffusion : array of shape (..., 3, 3)
         The tensors D. MD is a third of the trace.
     convention : {"dipy", "mrtrix"}
         The order of the 15 entries.

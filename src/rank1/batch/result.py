@@ -11,9 +11,9 @@ from sphmaj.core.numerics import Array
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class _BatchResult(Result):
     vector: Array
-    """Unit vectors, shape (*leading, n)."""
+    """Unit vectors, shape (..., n)."""
     status: Array
-    """For each tensor: converged, zero, stalled; or with NaN results not_finite, not_symmetric,
+    """For each tensor, converged, zero, stalled; or with NaN results not_finite, not_symmetric,
     bad_metric, masked, max_time, interrupted."""
     converged: Array
     proved: Array = field(default_factory=lambda: np.array(False))
@@ -21,9 +21,9 @@ class _BatchResult(Result):
     bound: Array = field(default_factory=lambda: np.array(np.nan))
     """No direction passes it, rounding errors included. NaN where none was computed."""
     peak_values: Array | None = field(repr=False)
-    """If asked for: the local optima, best first, shape (*leading, k), NaN-padded."""
+    """If asked for, the local optima, best first, shape (..., k), NaN-padded."""
     peak_vectors: Array | None = field(repr=False)
-    """Their vectors, shape (*leading, k, n). Of x and -x, one is listed."""
+    """Their vectors, shape (..., k, n). Of x and -x, one is listed."""
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -50,7 +50,7 @@ def extreme_eigenpair(
     which : {"largest", "smallest"}
         For odd order the smallest Z-eigenvalue is minus the largest.
     kind : {"z", "h"}
-        Z: T x^(m-1) = λx with |x| = 1. H: T x^(m-1) = λ x^[m-1], the power taken entrywise.
+        Z: T x^(m-1) = λx with ‖x‖ = 1. H: T x^(m-1) = λ x^[m-1], the power taken entrywise.
         For odd order only the largest H-eigenvalue of a nonnegative tensor is offered here.
     metric : array or SymmetricTensor, optional
         A positive definite tensor B of the same order, for T x^(m-1) = λ B x^(m-1); or a matrix

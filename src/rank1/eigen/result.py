@@ -30,7 +30,7 @@ class Spectrum(Result):
     vectors: Array
     """One in each row. Real ones have unit length; complex Z-vectors have x'x = 1."""
     types: tuple[str, ...]
-    """For each pair: local "maximum", local "minimum", "saddle", "degenerate" or "complex". A
+    """For each pair, local "maximum", local "minimum", "saddle", "degenerate" or "complex". A
     tensor that is not symmetric has "real" in place of the first three."""
     residuals: Array
     complete: bool

@@ -19,6 +19,7 @@ _MAX_MERGED = 5000  # roots that are compared between frames, each with each
 _RANK_TOLERANCE = 100 * EPS
 _ZERO = 1e-13  # an eigenvalue, against the norm, that the unused directions have too
 _SOLVED_ELSEWHERE = 1e-9  # the residual that a singular root must keep in the other frames
+_SAME_ROOT = 1e-7  # an angle, in a frame where one of the two is regular
 
 
 class Solved(NamedTuple):
@@ -110,18 +111,24 @@ def _fresh(solved: Solved, frame: Frame, listing: Listing) -> Array:
 
 
 def _without_false_roots(solved: Solved, order: int) -> Solved:
-    """Where one frame crowds roots together, a point among them passes for a singular root."""
+    """Where one frame crowds roots together, a point among them passes for a singular root.
+
+    So does a root that another frame has shown to be regular.
+    """
     frames = [frame for frame, _ in solved.listings]
     systems = [System.of(f.packed, f.metric, order, len(f.change)) for f in frames]
     listings, listed = [], np.zeros((0, len(frames[0].change)))
     for frame, listing in solved.listings:
         kept = np.isfinite(listing.radii)
         rows = np.flatnonzero(~kept & (not solved.complete))
-        for other, system in zip(frames, systems, strict=True):
+        for (other, known), system in zip(solved.listings, systems, strict=True):
             points = normalize_rows(
                 listing.points[rows] @ np.linalg.solve(other.change, frame.change).T
             )
-            rows = rows[row_norms(system.sides(points).linearized(points)[1]) < _SOLVED_ELSEWHERE]
+            is_root = row_norms(system.sides(points).linearized(points)[1]) < _SOLVED_ELSEWHERE
+            regular = known.points[np.isfinite(known.radii)]
+            distances = [line_distances(regular, point[None]).min(initial=1) for point in points]
+            rows = rows[is_root & (np.array(distances) > _SAME_ROOT)]
         points = normalize_rows(
             listing.points[rows] @ np.linalg.solve(frames[0].change, frame.change).T
         )

@@ -51,9 +51,11 @@ class Options:
 
 
 class LineError(ValueError):
-    def __init__(self, line: int, cause: str) -> None:
+    """``reach`` is the line up to which the file made sense, if that is a later one."""
+
+    def __init__(self, line: int, cause: str, reach: float = 0) -> None:
         super().__init__(f"line {line}: {cause}")
-        self.line = line
+        self.reach = max(line, reach)
 
 
 @contextmanager

@@ -23,7 +23,7 @@ def from_voigt(
 
     Parameters
     ----------
-    matrices : array of shape (*leading, 6, 6), or (*leading, 3, 6) if piezoelectric
+    matrices : array of shape (..., 6, 6), or (..., 3, 6) if piezoelectric
         With the pairs of indices in the order 11, 22, 33, 23, 13, 12.
     kind : {"stiffness", "compliance", "piezo_stress", "piezo_strain"}
         The entries of a compliance and of piezoelectric strain are halved for each shear index.
@@ -33,7 +33,7 @@ def from_voigt(
 
     Returns
     -------
-    array of shape (*leading, 3, 3, 3, 3), or (*leading, 3, 3, 3) if piezoelectric
+    array of shape (..., 3, 3, 3, 3), or (..., 3, 3, 3) if piezoelectric
 
     Examples
     --------

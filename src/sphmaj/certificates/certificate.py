@@ -56,7 +56,7 @@ class Certificate(Result):
     gram: Array | None = field(default=None, repr=False)
     """For a semidefinite bound, the Gram matrix Q; its extreme eigenvalue gives the bound."""
     better_point: Array | None = field(default=None, repr=False)
-    """From `certify`: a point with a better value, if one was found."""
+    """From `certify`, a point with a better value, if one was found."""
 
     def verify(self, *, exact: bool = False) -> bool:
         """Recompute every claim from the stored problem, point and evidence, without a solver.

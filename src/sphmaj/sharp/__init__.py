@@ -1,6 +1,6 @@
 """Sharp quadratic majorization, on the line and in R^n.
 
-With δ(x|y) = (f(x) - f(y) - f'(y)'(x - y)) / (|x - y|²/2), the *sharp* curvature at y is the
+With δ(x|y) = (f(x) - f(y) - f'(y)'(x - y)) / (‖x - y‖²/2), the *sharp* curvature at y is the
 supremum of δ over x: the least curvature of a quadratic that touches f at y and lies above it.
 The *uniform* curvature is the supremum of the second derivative, and serves at every y.
 """

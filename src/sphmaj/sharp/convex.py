@@ -29,7 +29,7 @@ class SharpCurvature(Result):
 
     value: float
     x: Array
-    """Where it is attained: the majorizer's second support point, or y itself."""
+    """Where it is attained, the majorizer's second support point, or y itself."""
     at_limit: bool
     """Whether the supremum is the limit x → y, the Hessian's largest eigenvalue."""
     converged: bool

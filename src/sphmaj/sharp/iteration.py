@@ -19,7 +19,7 @@ class Path(Result):
     """The course of a majorization algorithm. It finds a stationary point near its start."""
 
     x: float | Array
-    """The last point: a float on the line, an array in R^n."""
+    """The last point, a float on the line, an array in R^n."""
     value: float
     status: Outcome
     """converged, max_iterations, no_majorizer, or unbounded (f has no lower bound)."""

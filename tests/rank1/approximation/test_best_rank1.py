@@ -52,6 +52,7 @@ def test_kofidis_regalia_has_a_negative_best_weight():
         result.weight = 0
 
 
+@pytest.mark.heavy
 @given(seeds, st.integers(1, 6), st.integers(1, 4), st.sampled_from([1e-170, -1.0, 1e170]))
 def test_global_invariant_and_proved(seed, order, dim, factor):
     array = gaussian(order, dim, seed)
@@ -129,6 +130,7 @@ def test_factors_that_cancel():
     assert abs(result.weight) < 1e-12
 
 
+@pytest.mark.heavy
 def test_ties_and_a_constant_form():
     tied = best_rank1(power_sum([1, -1, 1], orthogonal(3), 4))
     assert abs(tied.weight) == pytest.approx(1)
@@ -196,6 +198,7 @@ def test_a_matrix_gives_its_leading_singular_triple(shape, imaginary):
     assert best_rank1(sparse.csr_array(matrix)).weight == pytest.approx(result.weight)
 
 
+@pytest.mark.heavy
 @given(
     seeds,
     st.lists(st.integers(1, 4), min_size=3, max_size=4),

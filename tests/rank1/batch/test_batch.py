@@ -14,6 +14,7 @@ def stack_of(count, order, dim, seed=0):
     return np.array([gaussian(order, dim, seed + i) for i in range(count)])
 
 
+@pytest.mark.heavy
 @given(seeds, st.integers(1, 6), st.integers(1, 5))
 def test_each_entry_is_the_proved_single_answer(seed, order, dim):
     factors = np.array([1e-170, 1, 1e170, -1])
@@ -27,6 +28,7 @@ def test_each_entry_is_the_proved_single_answer(seed, order, dim):
     assert result.converged.all()
 
 
+@pytest.mark.heavy
 @settings(max_examples=15)
 @given(seeds, st.sampled_from([2, 3, 4]), st.sampled_from(["largest", "smallest"]), st.booleans())
 def test_a_metric_for_each(seed, order, which, tensor):
@@ -98,6 +100,7 @@ def test_all_local_maxima():
         )
 
 
+@pytest.mark.heavy
 def test_kurtosis_conventions_against_dipy():
     rng = np.random.default_rng(0)
     kurtosis, turn, sizes = (

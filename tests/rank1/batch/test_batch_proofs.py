@@ -142,6 +142,7 @@ def test_an_ill_conditioned_metric_is_not_proved():
     assert not batch.extreme_eigenpair([ISOTROPIC], metric=(metric + metric.T) / 2).proved[0]
 
 
+@pytest.mark.heavy
 def test_a_small_peak_beside_a_deep_valley():
     stack = np.array(
         [gaussian(4, 3, seed) - 3 * power_sum([1], np.eye(3)[:, 2:], 4) for seed in range(12)]

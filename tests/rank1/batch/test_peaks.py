@@ -18,6 +18,8 @@ from rank1 import SymmetricTensor, batch
 from rank1.cli import main
 from rank1.tensors.harmonics import BASES
 
+pytestmark = pytest.mark.heavy
+
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 
 

@@ -126,6 +126,7 @@ def test_a_small_eigenvalue_beside_an_ill_conditioned_metric():
     assert extreme_eigenpair(tensor, "smallest", metric=metric).certificate.sign == -1
 
 
+@pytest.mark.heavy
 def test_a_badly_scaled_metric_tensor():
     scales = np.array([1, 1e-4, 1e-2])
     metric = SymmetricTensor.from_samples(np.random.default_rng(0).standard_normal((9, 3)), 4)

@@ -131,6 +131,34 @@ def test_a_tensor_can_be_piped_to_minimize(text):
     assert json.loads(run.stdout)["value"] == pytest.approx((1 - 5**0.5) / 2)
 
 
+def test_weights_follow_their_labels_and_a_shape_is_kept(answer, tmp_path):
+    (tmp_path / "far.csv").write_text("from,to,km\na,b,1\nb,c,1\na,c,9\n")
+    (tmp_path / "w.csv").write_text("from,to,weight\nc,a,0\nb,c,1\na,b,1\n")
+    assert answer("mds", "far.csv", "--weights", "w.csv")["sstress"] < 1e-20
+    (tmp_path / "e.tns").write_text("2 1 0.5\n")
+    assert list(map(len, answer("approx", "e.tns", "--shape", "3x4")["factors"])) == [3, 4]
+
+
+def test_a_factored_file_gets_no_proof_as_a_polynomial(answer):
+    rank1.save("f.npz", rank1.SymmetricTensor.from_factors([1, 2], [[1, 0.1], [0, 1]], 4))
+    result = answer("maximize", "f.npz")
+    assert (result["certificate"], result["advice"][:15]) == (None, "the eig command")
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--starts 3", "apply only with --which largest or smallest"),
+        ("--which largest --mode 0", "--mode applies only with --which all"),
+        ("--which largest --field complex", "complex eigenvalues have no order"),
+        ("--plot t.gif", "--plot must end in .png, .svg or .pdf"),
+    ],
+)
+def test_options_of_eig_that_do_not_go_together(options, cause, capsys):
+    assert main(["eig", "t.npy", *options.split()]) == 2
+    assert cause in capsys.readouterr().err
+
+
 def test_rows_of_events_can_add_up(answer, tmp_path):
     (tmp_path / "e.tns").write_text("1 2 1 1\n" * 3 + "2 1 2 2\n")
     assert answer("approx", "e.tns", "--duplicates", "sum")["weight"] == pytest.approx(3)

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from references import gaussian
 
+pytestmark = pytest.mark.heavy
+
 SCRIPT = """
 import hashlib, importlib, os, signal, sys, threading
 from rank1.cli import main

@@ -98,6 +98,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.heavy
 @given(seeds, st.integers(1, 4), st.sampled_from([3, 4]), st.sampled_from(list(PROBLEMS)))
 def test_generic_spectra_are_complete_and_match_the_extremes(seed, dim, order, name):
     order = 4 if name == "tensor" else order

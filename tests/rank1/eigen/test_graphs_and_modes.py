@@ -104,6 +104,7 @@ def test_graphs_as_they_are():
         hypergraph_centrality(nx.DiGraph(graph))
 
 
+@pytest.mark.heavy
 def test_an_xgi_hypergraph():
     graph = xgi.Hypergraph([["a", "b"], ["b", "c", "d"], ["d", "e", "a", "f"], ["f"]])
     assert hypergraph_centrality(graph).scores == pytest.approx(

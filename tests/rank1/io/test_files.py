@@ -55,6 +55,7 @@ def test_round_trips_whatever_the_name(name, ending, tmp_path):
     assert ending != ".npz" or name == "factored" or type(loaded) is type(TENSORS[name])
 
 
+@pytest.mark.heavy
 def test_pyttb_reads_ours_and_we_read_its(tmp_path):
     path, entries = (
         str(tmp_path / "t.tns"),
@@ -228,6 +229,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.heavy
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=1500)
 @given(
@@ -305,6 +307,7 @@ def test_matrix_market(tmp_path, written):
     assert dense(rank1.load(written(text.encode("utf-16")))).tolist() == [[0, 0.001], [0.001, 0]]
 
 
+@pytest.mark.heavy
 def test_kurtosis_entries(tmp_path):
     rows = np.random.default_rng(0).standard_normal((2, 15))
     np.savetxt(tmp_path / "k.txt", rows)

@@ -76,6 +76,7 @@ WRITERS = st.one_of(
 )
 
 
+@pytest.mark.heavy
 @settings(max_examples=400)
 @given(
     WRITERS, st.sampled_from(NAMES), st.integers(3, 12), st.sampled_from([0, 3]), st.integers(0, 99)
@@ -100,6 +101,7 @@ def test_distances_come_back_whole(tmp_path_factory, writer, names, count, digit
         ("a,b,c/,3,4/,,5/,,", "a b c", [3, 4, 5]),
         ("from, to, km/a, b, 3/a, c, 4/b, c, 5", "a b c", [3, 4, 5]),
         ("km,from,to/3,a,b/4,a,c/5,b,c", "a b c", [3, 4, 5]),
+        ('"","i","j","d"/"1","a","b",3/"2","a","c",4/"3","b","c",5', "a b c", [3, 4, 5]),
         ("a b/3", "a b", [3]),
         (",1,2,3/1,,,/2,3.5,,/3,4,5,", "1 2 3", [3.5, 4, 5]),
     ],
@@ -121,6 +123,9 @@ def test_a_condensed_vector_with_row_numbers(text, written):
         ("4/A/B .5/C .4 .3 .1/D .2 .6 .7", "line 4: 'C' has 3 distances, where 2 are due"),
         ("from,to,km/a,b,1/b,c,2/a,b,3", "line 2: a later row gives this pair another distance"),
         ("from,to,km/a,b,inf/b,c,2/a,c,3", "line 2: 'inf' is not a finite number"),
+        ("3/A 0 1 2/B 1 0 3/C 2 3 0/D 1 1 1", "line 5: there are more than the 3 objects"),
+        ("b,1/c,2,3/d,4,5,6", "the first object has no label"),
+        ("x,y,z/b,1/c,2,3/d,4,5,6", "the header does not name the objects of the rows"),
         ("1/2/3/4", "these 4 values are no condensed table"),
     ],
 )
@@ -164,6 +169,12 @@ def test_matrices_and_entries(text, options, wanted, written):
         ("gene,a,b/TP53,,2/MYC,3,4/KRAS,5,6/EGFR,7,8", "line 2: a value is missing"),
         ("gene,a,b/TP53,about 1,inf/MYC,3,4/KRAS,5,6/EGFR,7,8", "line 2: 'about 1' is not"),
         ("gene,2019,2020/TP53,1.5,2.5/MYC,3,4", "line 1: this row could be data or a header"),
+        ("x y/2 1.5 2/7 3.5 4", "the first column could be row numbers or indices"),
+        (
+            "%%MatrixMarket matrix array real general/1 1/1,5",
+            "line 3: '1,5' is not a row of numbers",
+        ),
+        ("ktensor/1/2/1/1.0/matrix/2/3 1/1/2/3", "expected a factor's header"),
         ("2 5/2 3/1 2 0.5", "line 1: the header promises 5 entries, but 1 follow"),
         ("sptensor/2/2 2/1/0 1 1.0", "line 5: an index is 0, but an sptensor counts from 1"),
         ("%%MatrixMarket matrix array real symmetric/2 2/1/2", "promises 3 values, but 2 numbers"),
@@ -257,3 +268,19 @@ def test_two_spellings_of_a_name_in_pairs(written):
 def test_a_reading_that_may_surprise_is_told(text, said, written):
     with pytest.warns(UserWarning, match=said):
         rank1.load(written(text.replace("/", "\n")))
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize("name", ["p{}", "E. coli{}", "#p{}"])
+def test_a_long_table_keeps_its_labels_and_its_gaps(name, separator, written):
+    matrix = squareform(np.random.default_rng(0).integers(1, 99, 205 * 102) / 4)
+    names = [name.format(number) for number in range(205)]
+    for gap in (1.0, np.nan):
+        matrix[203, 5] = matrix[5, 203] = gap
+        rows = (
+            separator.join([own, *map(str, row)]) for own, row in zip(names, matrix, strict=True)
+        )
+        table = rank1.load_table(written("\n".join(rows)))
+        assert table.labels == tuple(names)
+        assert_array_equal(table.values, matrix)

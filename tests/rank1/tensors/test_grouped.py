@@ -102,6 +102,7 @@ LAYOUTS = [C_GROUPS, M_GROUPS, [(2, 0), (1,)], [(0, 1, 3), (2,)], [(0, 1, 2)], [
 LAYOUTS += [[(0, 1, 2), (3, 4)]]
 
 
+@pytest.mark.heavy
 @given(seeds, st.sampled_from(LAYOUTS), st.sampled_from([1e-150, 1, 1e150]))
 def test_any_array_against_sampling(seed, groups, factor):
     owners = {mode: place for place, group in enumerate(groups) for mode in group}

@@ -61,6 +61,7 @@ def test_the_virial_theorem_and_a_proof_on_a_large_grid():
     assert fine.certificate.verify()
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "potential",
     [
@@ -114,6 +115,7 @@ def test_one_vortex_enters_above_the_critical_speed(scheme):
     assert fast.certificate is None or fast.certificate.verify()
 
 
+@pytest.mark.heavy
 def test_a_vortex_line_and_a_published_lattice():
     assert (
         winding(

@@ -36,6 +36,7 @@ def test_exact_distances_are_recovered(count, dim, missing):
     assert_allclose(scatter, np.diag(np.sort(scatter.diagonal())[::-1]), atol=1e-9)
 
 
+@pytest.mark.heavy
 @settings(max_examples=10)
 @given(seeds, st.integers(4, 9), st.booleans())
 def test_against_many_runs_of_bfgs(seed, count, weighted):
@@ -66,6 +67,7 @@ def test_against_many_runs_of_bfgs(seed, count, weighted):
         )
 
 
+@pytest.mark.heavy
 def test_every_form_of_table_gives_the_same_points():
     square, names = squareform(pdist(cloud(7, 4))), list("gfedcba")
     wanted, before = squared_mds(square).points, square.copy()

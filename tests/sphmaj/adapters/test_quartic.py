@@ -91,6 +91,7 @@ def test_a_fine_grid_in_every_form():
     assert quadratic_quartic(trapped(1 / 8).toarray(), 400 * 8).certificate.proved
 
 
+@pytest.mark.heavy
 @settings(max_examples=8)
 @given(seeds, st.sampled_from(["real", "complex"]))
 def test_rounding_guarantees_where_the_relaxation_is_not_tight(seed, field):

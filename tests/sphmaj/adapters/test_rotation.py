@@ -37,6 +37,7 @@ def test_a_planted_simple_structure(seed, factor, normalize):
         assert_allclose(result.rotation.T @ result.rotation, np.eye(4), atol=1e-13)
 
 
+@pytest.mark.heavy
 @given(seeds)
 def test_one_angle_is_the_global_optimum_on_the_circle(seed):
     loadings = np.random.default_rng(seed).standard_normal((5, 2))
@@ -45,6 +46,7 @@ def test_one_angle_is_the_global_optimum_on_the_circle(seed):
     assert sphmaj.quartimax(loadings).history[1] == pytest.approx(sphmaj.maximize(p).value)
 
 
+@pytest.mark.heavy
 @given(seeds)
 def test_joint_diagonalisation(seed):
     turn, diagonals = orthogonal(5, seed), np.random.default_rng(seed).standard_normal((4, 1, 5))
@@ -65,6 +67,7 @@ def test_bad_input():
         sphmaj.varimax([[1, np.nan]])
 
 
+@pytest.mark.heavy
 def test_many_factors_get_many_starts():
     pixels = load_digits().data
     values, vectors = np.linalg.eigh(np.corrcoef(pixels[:, pixels.std(axis=0) > 0].T))

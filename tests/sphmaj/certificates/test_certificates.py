@@ -49,6 +49,7 @@ def test_open_at_level_one_and_proved_at_level_two(p, x, sense, first, optimum):
     assert climbed.verify()
 
 
+@pytest.mark.heavy
 @given(
     seeds,
     st.integers(1, 4),
@@ -150,6 +151,7 @@ def test_splitting_alone_reports_an_honest_gap(monkeypatch):
     assert c.verify()
 
 
+@pytest.mark.heavy
 def test_a_barely_tight_relaxation_is_proved():
     tensor = rank1.symmetrize(np.random.default_rng(7).standard_normal((30,) * 4))
     p = tensor.to_polynomial()
@@ -204,6 +206,7 @@ def jiang_ma_zhang_by_scs(array):
     return -solution["info"]["pobj"], solution["x"][labels]
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "array",
     [KOFIDIS_REGALIA, gaussian(4, 4), rank1.SymmetricTensor.from_polynomial(FIVE_CYCLE).to_dense()],
@@ -229,3 +232,11 @@ def test_a_large_moment_relaxation():
     relaxation = sphmaj.moment_relaxation(p)
     assert relaxation.rank == 1
     assert relaxation.value == pytest.approx(minimize(p).value, rel=1e-6)
+
+
+def test_only_a_sum_of_squares_has_a_basis():
+    certificate, x = rank1.best_rank1(KOFIDIS_REGALIA).certificate, np.array([0.6, 0, 0.8])
+    value = certificate.basis(x) @ certificate.gram @ certificate.basis(x)
+    assert value == pytest.approx(KOFIDIS_REGALIA @ x @ x @ x @ x)
+    with pytest.raises(ValueError, match="a bound by multiplier has no monomial basis"):
+        sphmaj.quadratic_on_sphere(np.eye(3)).certificate.basis(x)

@@ -20,6 +20,7 @@ from sphmaj.solver.geometry import Geometry
 parse = Polynomial.parse
 
 
+@pytest.mark.heavy
 @given(seeds, st.integers(1, 4), st.integers(1, 6), st.sampled_from([3, 150]))
 def test_values_and_derivatives_agree_with_sympy(seed, dim, degree, terms):
     p, points = random_polynomial(seed, dim, degree, terms), 1.3 * sphere(3, dim, seed)
@@ -87,6 +88,7 @@ def test_bad_text_is_refused(text):
         parse(text)
 
 
+@pytest.mark.heavy
 @settings(max_examples=1500)
 @given(
     st.lists(st.sampled_from([*"xy12.0e+-*/^() _²⁻−", "**", "99", "1e308", "x1"]), max_size=12).map(
@@ -136,6 +138,7 @@ def test_memory_follows_the_terms(monkeypatch):
     assert bound == pytest.approx(6, rel=1e-3)
 
 
+@pytest.mark.heavy
 def test_the_compiled_kernel_agrees_with_numpy(monkeypatch):
     terms, x = random_polynomial(0, 6, 2, 30)._terms, sphere(3, 6)
     plain = sparse_kernel.SparseKernel(terms, Geometry([6]))
@@ -167,6 +170,7 @@ QUADRATIC = Polynomial(
 ARRAY = Polynomial.from_array(np.arange(1, 65).reshape(4, 4, 4, order="F"))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("p", "bounds", "steps", "value"),
     [
@@ -216,3 +220,11 @@ def test_a_huge_product_of_sums_is_refused_before_it_is_begun(factor, monkeypatc
     monkeypatch.setattr("sphmaj.algebra.terms.Terms.times", pytest.fail)
     with pytest.raises(ValueError, match="this product"):
         Polynomial.parse("*".join(factor.format(i, i + 1) for i in range(40)))
+
+
+def test_polynomials_as_values():
+    p = Polynomial.parse("x_1^2 - 3x_2", variables=["x1", "x2"])
+    assert repr(+p) == "Polynomial('-3 x2 + x1^2', dim=2)"
+    assert len({p, Polynomial.parse("x1^2 - 3x2"), p + 1, p**0}) == 3
+    assert p != "x1^2 - 3x2"
+    assert repr(Polynomial.from_array(np.ones(20))).endswith("(20 terms in all)', dim=1)")

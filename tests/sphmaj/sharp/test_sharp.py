@@ -144,6 +144,7 @@ def sample(dim):
     return sphere(40_000, dim) * np.geomspace(0.01, 100, 40_000)[:, None]
 
 
+@pytest.mark.heavy
 @given(seeds, st.integers(2, 6), st.sampled_from([0.3, 3, 300]))
 def test_a_sharp_constant_touches_dominates_and_is_sharp(seed, dim, spread):
     y, offsets = spread * np.random.default_rng(seed).standard_normal(dim), sample(dim)
@@ -162,6 +163,7 @@ def test_a_sharp_constant_touches_dominates_and_is_sharp(seed, dim, spread):
     assert test.violation > 0
 
 
+@pytest.mark.heavy
 @settings(max_examples=3)
 @given(seeds, st.integers(3, 4))
 def test_sharp_matrices(seed, dim):
@@ -187,6 +189,7 @@ def test_sharp_matrices(seed, dim):
         )
 
 
+@pytest.mark.heavy
 def test_the_largest_entry_converges_in_six_variables():
     result = sharp.sharp_matrix(sharp.Logistic(), sphere(1, 6)[0] * 3, criterion="largest_entry")
     assert result.value == pytest.approx(result.lower_bound, rel=1e-4)

@@ -42,7 +42,7 @@ def only_fit(
         except LineError as problem:
             problems.append(problem)
     if not fits and problems:
-        raise max(problems, key=lambda problem: problem.line)
+        raise max(problems, key=lambda problem: problem.reach)
     if not fits:
         return None
     best = max(reading.fit for reading in fits)

@@ -37,7 +37,7 @@ def distance_table(cells: Cells, as_matrix: bool = False) -> Table:
             break
     if not problems or not (cells.kinds == NUMBER).any():
         raise LineError(cells.line(0), "no numbers follow that could be a table of distances")
-    raise max(problems, key=lambda problem: problem.line)
+    raise max(problems, key=lambda problem: problem.reach)
 
 
 def _with_header(table: Table, cells: Cells, skipped: int) -> Table:

@@ -203,7 +203,7 @@ def _is_short(grid: _Grid, as_matrix: bool) -> bool:
         if (header[1:] == labels[:-1]) if shape == "lower" else (header[:-1] == labels[1:]):
             return True
         if _lacks_diagonal(matrix) and not as_matrix:
-            raise LineError(line, "the header does not name the objects of the rows")
+            raise LineError(line, "the header does not name the objects of the rows", np.inf)
         return False
     if header:
         return len(header) == len(matrix) + 1
@@ -211,6 +211,6 @@ def _is_short(grid: _Grid, as_matrix: bool) -> bool:
     if is_short and labels:
         which = "first" if shape == "lower" else "last"
         raise LineError(
-            line, f"the {which} object has no label; add an empty row or a header for it"
+            line, f"the {which} object has no label; add an empty row or a header for it", np.inf
         )
     return is_short

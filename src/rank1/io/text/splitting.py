@@ -13,7 +13,7 @@ ERROR_CELL = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 _WORDS = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 # A label that begins like a comment, with nothing but numbers after it.
 _MARKED_ROW = re.compile(
-    r"\s*[#%](?:[0-9]*[,;\t]|[^\s#%,;0-9.+-][^\s,;]*[\s,;]+[0-9.][\s,;0-9.eE+NAn-]*$)"
+    r"\s*[#%](?:[0-9]*[,;\t]|[^\s#%,;0-9.+-][^\s,;]*[\s,;]+[0-9.][\s,;0-9.eE+NAna-]*$)"
 )
 _DELIMITERS = ("\t", ";", None, ",", "|")  # the earlier wins a tie
 _SAMPLED_CHARACTERS = 2000

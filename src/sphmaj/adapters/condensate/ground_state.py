@@ -81,7 +81,9 @@ def ground_state(
     max_time: float | None = None,
     progress: bool = False,
 ) -> GroundState:
-    """Minimise  ∫ |∇φ|²/2 + V|φ|² + (beta/2)|φ|⁴ - omega·φ̄ L_z φ  with  ∫|φ|² = 1.
+    """Find the wave function φ of norm 1 with the least Gross–Pitaevskii energy.
+
+    That is ``∫ |∇φ|²/2 + V|φ|² + (beta/2)|φ|⁴ - omega·φ̄ L_z φ``.
 
     Parameters
     ----------

@@ -45,7 +45,7 @@ def _fixed_preconditioning(operator: Any, dim: int) -> Preconditioning | None:
         return None
     inverse = read_hermitian("preconditioner", operator, allow_complex=True)
     if inverse.dim != dim:
-        raise ValueError(f"preconditioner must have shape ({dim}, {dim}), got {operator.shape}")
+        raise ValueError(f"preconditioner must have shape ({dim}, {dim}), got {inverse.dim} rows")
     inverse = inverse.scaled(binary_exponent(inverse.size))
     return lambda diagonals: inverse.apply
 
