@@ -228,9 +228,25 @@ def test_diverging_terms_are_named(array):
     assert cp.relative_error < 0.02
 
 
-def test_close_terms_that_fit_exactly_do_not_diverge():
-    array = power_sum([1, -1], np.array([[1, 1], [0, 0.02], [0, 0]]), 3)
-    assert decompose(array, 2).status == "converged"
+@pytest.mark.parametrize("angle", [0.1, 0.02])
+@pytest.mark.parametrize("seed", range(4))
+def test_close_terms_that_fit_exactly_converge(angle, seed):
+    array = power_sum([1, -1], np.array([[1, 1], [0, angle], [0, 0]]), 3)
+    cp = decompose(array, 2, seed=seed)
+    assert cp.status == "converged" and misfit(array, cp) < 1e-6
+
+
+@pytest.mark.heavy
+def test_close_terms_under_noise_leave_a_local_optimum():
+    # Without moving a term, the best start ends at an error of 0.00825 and a cosine of 0.988.
+    array, columns = planted(4, 10, 25, seed=8, cosine=0.8)
+    cp = decompose(data := noisy(array, 0.01), 25)
+    assert misfit(data, cp) < 0.00815 and worst_cosine(columns, cp.factors[0]) > 0.99
+
+
+@pytest.mark.filterwarnings("error", "ignore:diverging")
+def test_exact_data_has_no_rival_rank():
+    assert decompose(np.indices((6, 6, 6)).sum(axis=0)).rank == 2
 
 
 @may_diverge

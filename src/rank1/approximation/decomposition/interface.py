@@ -1,5 +1,7 @@
 """`decompose`: a sum of rank-1 terms."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -49,7 +51,7 @@ def decompose(
     n_jobs: int | None = None,
     max_time: float | None = None,
     progress: bool = False,
-) -> "CPTensor":
+) -> CPTensor:
     """Fit a sum of ``rank`` rank-1 terms, which are symmetric if the tensor is.
 
     A symmetric tensor's terms come from the subspace power method, and a general one's from an
@@ -59,6 +61,7 @@ def decompose(
     Parameters
     ----------
     tensor : array, masked array, SymmetricTensor, SparseTensor, or TensorLy tensor or CPTensor
+        Also the tensors of pyttb, and the sparse arrays of SciPy and of pydata's ``sparse``.
     rank : int, optional
         By default it is read from the singular values of a flattening.
     mask : array of bool, optional

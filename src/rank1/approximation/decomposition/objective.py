@@ -114,6 +114,21 @@ class Projection(BaseObjective):
         images = self.points(self.form.value_and_gradient(vectors)[1].reshape(count, self.rank, -1))
         return self.geometry.retract(self.geometry.retract(images) + _JITTER * points)
 
+    def relocations(self, terms: Array, count: int, rng: np.random.Generator) -> Array:
+        """Copies of one sum, in each of which the least useful term has moved beside another.
+
+        A local optimum often fits two close terms as one, and wastes a term elsewhere.
+        """
+        point = self.points(terms[None])
+        at = self.at(point)
+        losses = np.abs(at.weights[0]) ** 2 / np.linalg.inv(at.ridged[0]).diagonal().real
+        idle = int(np.argmin(losses))
+        hosts = rng.permutation(np.delete(np.arange(self.rank), idle))[:count]
+        jitter = self.terms(self.geometry.random(len(hosts), rng))[:, 0]
+        moved = np.repeat(terms[None], len(hosts), axis=0)
+        moved[:, idle] = terms[hosts] + _JITTER * jitter
+        return moved
+
     def informed_starts(self) -> Array:
         if self.rank > 1:
             return super().informed_starts()

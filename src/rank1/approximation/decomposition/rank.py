@@ -32,7 +32,8 @@ def fit_of_shown_rank(search: TermSearch, most: int) -> Fit:
             f"relative error of {fit.error:.3g}; {_ASK}{other_field}"
         )
     # The noise of a sample is graded, and has gaps of its own.
-    if not fit.is_exact and (rivals := spectrum.rivals(rank)):
+    has_noise = rank < spectrum.numerical_rank
+    if has_noise and not fit.is_exact and (rivals := spectrum.rivals(rank)):
         warn(
             f"rank {rank} was taken, but rank {' or '.join(map(str, rivals))} may leave only "
             f"noise: {spectrum.listing()}; {_ASK}",

@@ -109,7 +109,9 @@ class Refiner:
     def _measured(self, point: Array, status: Status) -> Fit:
         model = self.objective.model(point[0])
         error = self.storage.relative_error(model, self.objective.at(point).overlaps[0])
-        status = "converged" if error <= EXACT else status
+        # Close terms that cancel have a penalty above what is left to gain, which ends the steps.
+        is_at_floor = status == "stalled" and error**2 * self.scale < _penalty(model.weights)
+        status = "converged" if error <= EXACT or is_at_floor else status
         return Fit(model, error, stop_reason() or status, self.residual)
 
     def _are_hopeless(self, block: Block) -> Array:
@@ -130,6 +132,10 @@ class Refiner:
         return end.points, "max_iterations" if iterations[0] == _NEWTON_STEPS else "stalled"
 
 
+def _penalty(weights: Array) -> float:
+    return float(RIDGE * np.vdot(weights, weights).real)
+
+
 def _dependence(storage: Storage, gram: Array) -> Array:
     return np.sqrt(storage.known_share * np.abs(np.linalg.inv(gram).diagonal(0, -2, -1)))
 
@@ -138,7 +144,7 @@ def diverging_terms(storage: Storage, fit: Fit) -> Array:
     """A mask of those that are nearly dependent, and whose weights are large only to cancel."""
     weights, vectors = fit.model.weights, np.hstack(fit.model.factors)[None]
     norm = storage.norm if storage.norm_is_affordable else np.nan
-    square, penalty = (fit.error * norm) ** 2, RIDGE * np.vdot(weights, weights).real
+    square, penalty = (fit.error * norm) ** 2, _penalty(weights)
     if not penalty or square < penalty / _LIKE_PENALTY:
         return np.zeros(len(weights), bool)
     gram = products_of(storage, vectors).gram[0]

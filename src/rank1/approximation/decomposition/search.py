@@ -1,7 +1,8 @@
 """Which starts a sum of terms gets, and in what order.
 
 The algebraic start comes first, and an exact fit ends the search. Otherwise random starts compete
-with it in the core. The best few go on in the whole tensor, with the greedy terms if in doubt.
+with it in the core. If their best fit does not recur, one of its terms tries other places. The best
+few go on in the whole tensor, with the greedy terms if in doubt.
 """
 
 from functools import cached_property
@@ -25,6 +26,7 @@ from sphmaj.core.numerics import Array, chunks
 _ROUND_WORK, _SEARCH_WORK, _FINAL_WORK = 4e6, 6e6, 1e7
 _ONE_MORE_WORK = 1e8
 _ROUND, _MOST_STARTS, _FEWEST_STARTS, _FINALISTS = 16, 64, 3, 4
+_RELOCATION_ROUNDS = 4
 _ENOUGH_HITS, _AMPLE_HITS = 4, 8  # after two rounds, and after one
 _SAME_VALUE = 1e-5  # against the squared misfit
 _MOST_GREEDY = 50  # terms, if there are other starts
@@ -162,8 +164,23 @@ class TermSearch:
                     advance(len(own.values))
                 done += count
                 if _settled(ends):
-                    break
+                    return ends
+        if ends and rank > 2 and not asked and work < _ONE_MORE_WORK and _hits(ends) == 1:
+            ends += self._relocated(objective, ends, size)
         return ends
+
+    def _relocated(self, objective: Projection, ends: list[Ends], count: int) -> list[Ends]:
+        """Rounds that move one term of the best fit, for as long as that improves it."""
+        best, gains = min(ends, key=lambda own: own.values[0]), []
+        for _ in range(_RELOCATION_ROUNDS):
+            if stop_reason() or best.is_solved:
+                break
+            starts = objective.relocations(best.terms[0], count, self.rng)
+            moved = _race(self.arena.tensor, starts, self.is_complex)
+            if moved.values[0] >= best.values[0] - _tolerance(best.values):
+                break
+            gains.append(best := moved)
+        return gains
 
     def _finished(self, ends: list[Ends], greedy: Array | None = None) -> Fit:
         """The best distinct ends, and the greedy terms, race in the whole tensor."""
@@ -189,9 +206,12 @@ def _tolerance(values: Array) -> float:
     return _SAME_VALUE * abs(1 + values.min())
 
 
-def _settled(ends: list[Ends]) -> bool:
+def _hits(ends: list[Ends]) -> int:
     values = np.concatenate([own.values for own in ends])
-    hits = (values <= values.min() + _tolerance(values)).sum()
-    return hits >= (_ENOUGH_HITS if len(values) > 2 * _ROUND else _AMPLE_HITS) or any(
-        own.is_solved for own in ends
-    )
+    return int((values <= values.min() + _tolerance(values)).sum())
+
+
+def _settled(ends: list[Ends]) -> bool:
+    starts = sum(len(own.values) for own in ends)
+    needed = _ENOUGH_HITS if starts > 2 * _ROUND else _AMPLE_HITS
+    return _hits(ends) >= needed or any(own.is_solved for own in ends)
