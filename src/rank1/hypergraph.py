@@ -1,5 +1,7 @@
 """Eigenvector centrality in hypergraphs (Benson 2019)."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
@@ -54,7 +56,7 @@ def adjacency_tensor(
     Parameters
     ----------
     edges : iterable of collections of nodes, xgi hypergraph, or undirected NetworkX graph
-        They may differ in size. Repeated edges add up.
+        They may differ in size. Repeated edges add up. A dict maps edges to their weights.
     weights : array, optional
         One for each edge.
     nodes : iterable, optional
@@ -104,7 +106,7 @@ def hypergraph_centrality(
     Parameters
     ----------
     edges : iterable of collections of nodes, xgi hypergraph, or undirected NetworkX graph
-        They may differ in size. Repeated edges add up.
+        They may differ in size. Repeated edges add up. A dict maps edges to their weights.
     kind : {"h", "z"}
         For H, components that tie share alike. For Z, one global maximiser is returned, and it
         often rests on few nodes.

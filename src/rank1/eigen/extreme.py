@@ -1,5 +1,7 @@
 """`extreme_eigenpair`: the largest or smallest eigenvalue, as an optimum on the sphere."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -12,7 +14,7 @@ from rank1.eigen.search import EigenSearch
 from rank1.proofs.limits import Limit
 from rank1.tensors.accepted import TensorLike
 from rank1.tensors.compact import Compact
-from rank1.tensors.convert import ONE_MODE, real_symmetric
+from rank1.tensors.convert import real_symmetric
 from rank1.tensors.grouped import as_grouped
 from rank1.tensors.storage import SymmetricStorage
 from sphmaj.core.calls import (
@@ -24,6 +26,12 @@ from sphmaj.core.calls import (
     warn_unless_converged,
 )
 from sphmaj.core.numerics import restore_scale, row_dots, row_norms
+
+_NOT_SYMMETRIC = (
+    "for a partly symmetric one, such as an elasticity tensor, pass groups in Python. Its own "
+    "eigenpairs come from eigenpairs(tensor, mode=0), or --which all --mode 0. rank1.symmetrize "
+    "gives its symmetric part, which has the same form but other eigenvalues"
+)
 
 
 def extreme_eigenpair(
@@ -126,7 +134,7 @@ def extreme_eigenpair(
 
 def _read_problem(tensor: Any, kind: str, metric: Any, groups: Any) -> tuple[Compact, Metric]:
     if groups is None:
-        symmetric = real_symmetric("tensor", tensor, ONE_MODE)
+        symmetric = real_symmetric("tensor", tensor, _NOT_SYMMETRIC)
         compact = Compact.of(symmetric) if metric is None else Compact(symmetric, symmetric.sizes)
         assert isinstance(compact.storage, SymmetricStorage)
         return compact, read_metric(compact.storage, kind, metric)

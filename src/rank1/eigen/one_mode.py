@@ -7,6 +7,7 @@ import numpy as np
 
 from rank1.certificates.given import Given
 from rank1.certificates.sources import FullArray
+from rank1.eigen.defective import multiple_eigenvectors
 from rank1.eigen.frames import Frame, relative_error
 from rank1.eigen.listing import Listing, list_pairs
 from rank1.eigen.pairs import NEARLY_INFINITE, Pairs, listed_signs
@@ -62,10 +63,14 @@ def mode_pairs(
     diagonal = np.ptp(monomials.tuples(order, dim), axis=1) == 0
     metric = DenseForm(diagonal.astype(float), order, dim) if is_h else None
     system = System(ModeMap(packed / size, order), metric)
-    tracked = system.tilted(rng)
-    roots = _matrix_roots(system, error) if order == 2 else find_roots(tracked, rng, error)
-    listing = list_pairs(system, tracked, roots, paths, with_complex, rng, error)
-    solved = Solved([(Frame(packed, None, np.eye(dim), error), listing)], paths, roots.lost)
+    if order == 2:
+        listing, lost = _matrix_listing(system, rng, error), 0
+    else:
+        tracked = system.tilted(rng)
+        roots = find_roots(tracked, rng, error)
+        listing = list_pairs(system, tracked, roots, paths, with_complex, rng, error)
+        lost = roots.lost
+    solved = Solved([(Frame(packed, None, np.eye(dim), error), listing)], paths, lost)
 
     is_singular = np.isinf(listing.radii)
     if is_singular.sum() > paths:
@@ -75,23 +80,33 @@ def mode_pairs(
         with_complex | (listing.types != "complex")
     )
     listing = listing.take(wanted)
-    is_finite = (
-        system.denominators(listing.points) > NEARLY_INFINITE
-        if not is_h
-        else np.ones(len(listing.radii), bool)
-    )
+    is_finite = np.ones(len(listing.radii), bool)
+    if _depends_on_length(system):
+        is_finite = system.denominators(listing.points) > NEARLY_INFINITE
     pairs = _pairs(system, listing.take(is_finite), with_complex)
     scaled = (size * pairs.values, size * pairs.residuals)
     values, residuals = (shift_exponent(own, storage.exponent) for own in scaled)
     return pairs._replace(values=values + 0.0, residuals=residuals), solved, int((~is_finite).sum())
 
 
-def _matrix_roots(system: System, error: float) -> Roots:
-    points = newton(system, np.linalg.eig(system.form.matrix)[1].T.astype(complex), 1)
-    points = points[first_of_each(points)]
-    radii = root_radii(system, points, error)
-    regular = np.isfinite(radii)
-    return Roots(points[regular], radii[regular], points[~regular], 0)
+def _matrix_listing(system: System, rng: np.random.Generator, error: float) -> Listing:
+    matrix = system.form.matrix
+    values, columns = np.linalg.eig(matrix)
+    points = newton(system, columns.T.astype(complex), 1)
+    radii, is_simple = root_radii(system, points, error), np.zeros(len(points), bool)
+    is_simple[first_of_each(points)] = True
+    is_simple &= np.isfinite(radii)
+    roots = Roots(points[is_simple], radii[is_simple], points[:0], 0)
+    simple = list_pairs(system, system, roots, len(roots.regular), False, rng, error)
+    vectors = multiple_eigenvectors(matrix, values[~is_simple])
+    types = np.where(vectors.imag.any(axis=1), "complex", "degenerate")
+    multiple = Listing(vectors, types, np.full(len(vectors), np.inf))
+    return Listing(*map(np.concatenate, zip(simple, multiple, strict=True)))
+
+
+def _depends_on_length(system: System) -> bool:
+    """Whether the eigenvalue does, so that the vector needs x'x = 1."""
+    return system.metric is None and system.order != 2
 
 
 def _pairs(system: System, listing: Listing, with_complex: bool) -> Pairs:
@@ -100,7 +115,7 @@ def _pairs(system: System, listing: Listing, with_complex: bool) -> Pairs:
     )
     if not len(points):
         return Pairs(points[:, 0], points, np.zeros(0), listing.types)
-    if system.metric is None:
+    if _depends_on_length(system):
         points = points / np.sqrt(row_dots(points, points))[:, None]
     left, right, *_ = system.sides(points)
     values = eigenvalues(left, right, points)[0]

@@ -1,5 +1,7 @@
 """The results of `extreme_eigenpair` and `eigenpairs`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from sphmaj import Certificate

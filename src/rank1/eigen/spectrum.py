@@ -1,5 +1,7 @@
 """`eigenpairs`: the whole spectrum of a small tensor."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +14,7 @@ from rank1.eigen.pairs import Pairs, Translator
 from rank1.eigen.result import Spectrum
 from rank1.eigen.solving import Solved, check_paths, solve
 from rank1.tensors.accepted import TensorLike
-from rank1.tensors.convert import ONE_MODE, as_storage, real_symmetric
+from rank1.tensors.convert import as_storage, real_symmetric
 from rank1.tensors.storage import Storage, SymmetricStorage
 from sphmaj.core.calls import (
     ConvergenceWarning,
@@ -28,6 +30,10 @@ from sphmaj.core.calls import (
 )
 
 _ILL_CONDITIONED = 1e10  # between a metric's values on the sphere
+_NOT_SYMMETRIC = (
+    "for its own eigenpairs, name the mode that stays free: eigenpairs(tensor, mode=0), or --mode "
+    "0. rank1.symmetrize gives its symmetric part, which has the same form but other eigenvalues"
+)
 
 
 def eigenpairs(
@@ -126,7 +132,7 @@ def eigenpairs(
 
 def _read(tensor: Any, mode: int | None) -> Storage:
     if mode is None:
-        return real_symmetric("tensor", tensor, ONE_MODE)
+        return real_symmetric("tensor", tensor, _NOT_SYMMETRIC)
     storage = as_storage("tensor", tensor)
     if whole_number("mode", mode, minimum=0) >= storage.order:
         raise ValueError(f"mode is {mode}, but the modes are 0 to {storage.order - 1}")

@@ -30,10 +30,6 @@ from sphmaj.core.calls import (
 from sphmaj.core.numerics import Array, shift_exponent
 
 _MAX_EXACT_WORK = 3e5  # products of fractions: about a second
-ONE_MODE = (
-    "for its own eigenpairs, name the mode that stays free: eigenpairs(tensor, mode=0), or --mode "
-    "0. rank1.symmetrize gives its symmetric part, which has the same form but other eigenvalues"
-)
 
 
 class _AsymmetryError(ValueError):

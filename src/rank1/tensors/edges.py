@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -46,11 +47,25 @@ def _members(edges: Iterable[Any]) -> list[tuple[Hashable, ...]]:
     return members
 
 
+def _own_weights(graph: Mapping[Any, Any]) -> list[Any] | None:
+    """Those of a Counter, or of a dict from edges to numbers."""
+    if all(value is None for value in graph.values()):  # as from dict.fromkeys
+        return None
+    if not all(isinstance(value, Number | np.bool_) for value in graph.values()):
+        raise TypeError(
+            "edges is a mapping whose values are not weights; pass its keys() or its values(), "
+            "whichever are the edges"
+        )
+    return list(graph.values())
+
+
 def read_hypergraph(
     graph: Edges, weights: ArrayLike | None, nodes: Iterable[Hashable]
 ) -> tuple[Hyperedges | None, tuple[Hashable, ...]]:
     """The distinct edges, if there are any, and the label of each node."""
     edges, own_nodes = _edges_and_nodes(graph)
+    if weights is None and isinstance(graph, dict):
+        weights = _own_weights(graph)
     members = _members(edges)
     mentions = list(itertools.chain.from_iterable(members))
     index = {label: i for i, label in enumerate(dict.fromkeys([*nodes, *own_nodes, *mentions]))}

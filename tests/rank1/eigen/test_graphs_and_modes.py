@@ -2,6 +2,7 @@
 
 import itertools
 import tracemalloc
+from collections import Counter
 
 import networkx as nx
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from references import contract, gaussian, orthogonal, rotated, seeds
+from scipy.linalg import block_diag
 
 import rank1
 from rank1 import SparseTensor, SymmetricTensor, eigenpairs, hypergraph_centrality
@@ -160,9 +162,60 @@ def test_modes_under_rotation_and_for_matrices():
         spectrum.vectors @ array[0], spectrum.values[:, None] * spectrum.vectors, atol=1e-12
     )
     assert len(turn := eigenpairs([[0, -1], [1, 0]], mode=0)) == 0 and turn.complete
-    jordan = eigenpairs([[2, 1], [0, 2]], mode=0)
-    assert not jordan.complete
-    assert_allclose(jordan.values, 2, atol=1e-6)
+
+
+def jordan(value, size):
+    return value * np.eye(size) + np.eye(size, k=1)
+
+
+TURN = np.array([[0, -1], [1, 0]])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("is_rotated", [False, True])
+@pytest.mark.parametrize(
+    ("blocks", "values"),
+    [
+        ([jordan(2, 2)], [2]),
+        ([jordan(2, 4)], [2]),
+        ([np.triu(np.ones((6, 6)), 1)], [0]),
+        ([jordan(0, 40)], [0]),
+        ([jordan(3, 3), jordan(2, 1), jordan(1, 3)], [3, 2, 1]),
+        ([jordan(1, 3), jordan(1, 2), jordan(1, 1), TURN], [1, 1, 1, 1j, -1j]),
+        ([np.kron(np.eye(2), TURN) + np.eye(4, k=2)], [1j, -1j]),
+        ([TURN, TURN], [1j, 1j, -1j, -1j]),
+    ],
+)
+def test_a_matrix_gives_a_basis_of_each_eigenspace(blocks, values, is_rotated):
+    matrix = block_diag(*blocks)
+    matrix = rotated(matrix, orthogonal(len(matrix))) if is_rotated else matrix
+    whole = eigenpairs(matrix, mode=0, field="complex")
+    assert not whole.complete
+    assert_allclose(np.sort_complex(whole.values.round(9)), np.sort_complex(values))
+    assert_allclose(whole.vectors @ matrix.T, whole.values[:, None] * whole.vectors, atol=1e-9)
+    assert np.linalg.matrix_rank(whole.vectors, 1e-6) == len(values)
+    real = [value for value in values if not np.iscomplex(value)]
+    assert_allclose(eigenpairs(matrix, mode=0).values, real, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["z", "h"])
+def test_a_cycle_has_the_roots_of_unity(kind):
+    # All but one of its eigenvectors have x'x = 0.
+    spectrum = eigenpairs(np.roll(np.eye(5), 1, axis=0), mode=0, kind=kind, field="complex")
+    assert spectrum.complete
+    assert_allclose(np.poly(spectrum.values), [1, 0, 0, 0, 0, -1], atol=1e-12)
+
+
+def test_a_counter_gives_its_weights():
+    edges = [(1, 2, 3)] * 10 + [(2, 3, 4)]
+    counts = Counter(edges)
+    assert_allclose(hypergraph_centrality(counts).vector, hypergraph_centrality(edges).vector)
+    assert_allclose(
+        hypergraph_centrality(dict.fromkeys(edges)).vector,
+        hypergraph_centrality(counts, weights=[1, 1]).vector,
+    )
+    with pytest.raises(TypeError, match="values are not weights"):
+        hypergraph_centrality({"first": [1, 2, 3]})
 
 
 def test_a_continuum_of_eigenvalues_is_not_complete():
