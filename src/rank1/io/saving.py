@@ -1,5 +1,7 @@
 """`save`."""
 
+from __future__ import annotations
+
 import gzip
 import os
 from contextlib import nullcontext

@@ -284,3 +284,20 @@ def test_a_long_table_keeps_its_labels_and_its_gaps(name, separator, written):
         table = rank1.load_table(written("\n".join(rows)))
         assert table.labels == tuple(names)
         assert_array_equal(table.values, matrix)
+
+
+def test_column_numbers_that_would_complete_a_square(written):
+    with pytest.warns(UserWarning, match="line 1 was left out.*as 0.0"):
+        assert rank1.load(written("0,1\n0.3,0.7"), layout="matrix").tolist() == [[0.3, 0.7]]
+    assert rank1.load(written("0.0,1\n0.3,0.7")).tolist() == [[0, 1], [0.3, 0.7]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_last_column_of_weights_is_doubted_unless_beside_nodes(written):
+    rows = "\n180,31,75.5\n165,45,60.2\n172,27,80.1\n190,52,90.0"
+    with pytest.warns(UserWarning, match="could be a matrix"):
+        rank1.load(written("height,age,weight" + rows))
+    assert rank1.load(written("height,age,weight" + rows), layout="entries").shape == (190, 52)
+    assert rank1.load(written("source,target,weight" + rows)).shape == (190, 52)
+    with pytest.raises(ValueError, match=r'indices are sorted.*layout="matrix"'):
+        rank1.load(written("1,2,3\n4,5,6"))

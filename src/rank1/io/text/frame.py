@@ -23,6 +23,7 @@ class Frame(NamedTuple):
     header_line: int
     has_labels: bool = False  # row names that are text, or the header again
     is_filtered: bool = False  # its row numbers have gaps
+    may_lack_row: bool = False  # its header of 0, 1, 2, … would complete a square of numbers
 
 
 def count_headings(cells: Cells) -> int:
@@ -51,7 +52,8 @@ def framed(cells: Cells, headings: int, layout: str | None) -> Frame:
     if table.is_spaced and layout != "entries":
         table = with_whole_labels(table)
     body, header = table.below(start - top), table.texts(0) if start else None
-    frame = Frame(body, header, table.line(0))
+    may_lack_row = is_numbered and table.kinds[0, 0] == NUMBER and len(table) == table.width
+    frame = Frame(body, header, table.line(0), may_lack_row=bool(may_lack_row))
     if body.width < 2:
         return frame
     is_worded = 2 * (body.kinds[:, 0] == TEXT).sum() > len(body)

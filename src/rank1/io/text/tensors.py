@@ -26,6 +26,7 @@ _VALUE_NAME = re.compile(r"val(ue)?s?|entry|coef(f|ficient)?|weight", re.IGNOREC
 _INDEX_NAME = re.compile(r"[i-n]|(i|idx|index|mode|dim)[ _]?[0-9]+|row|col(umn)?", re.IGNORECASE)
 _COUNT_NAME = re.compile(r"n|counts?|freq(uency)?|rating|score", re.IGNORECASE)
 _ROW_NAME = re.compile(r"id|index|idx|row|no\.?|sample|year|unnamed: 0", re.IGNORECASE)
+_NODE_NAME = re.compile(r"from|to|source|target|src|dst|[uv]|(node|vertex|v)[ _]?\w", re.IGNORECASE)
 _USUAL_ORDERS = range(2, 9)
 _SAMPLE_ROWS = 50
 _FEW_SLIPS = 0.2  # the share of rows with a bad index, up to which a long table is meant as entries
@@ -55,7 +56,8 @@ def table_tensor(cells: Cells, options: Options, are_entries: bool) -> Tensor:
     if layout == "matrix":
         return _matrix(frame, keeps_row=True)
     rows = _as_rows(frame)
-    rows = rows._replace(is_meant=True) if layout and rows.cells.width > 1 else rows
+    if layout and rows.cells.width > 1:
+        rows = rows._replace(is_meant=True, is_disputed=False)
     layouts = [
         partial(_entries_fit, frame, rows, options),
         partial(_matrix_fit, frame, rows, options),
@@ -74,8 +76,13 @@ def _entries_fit(
     is_plausible = rows.is_meant or not np.array_equal(values, values.T)
 
     def build() -> Tensor:
-        tensor = _tensor(rows.cells, options)
-        if not rows.is_meant and options.symmetric is None and _is_unusual(frame, rows.cells):
+        if rows.is_meant and not (rows.is_disputed and not _named(frame, _NODE_NAME)):
+            return _tensor(rows.cells, options)
+        try:
+            tensor = _tensor(rows.cells, options)
+        except ValueError as error:
+            raise ValueError(f'{error}; for a matrix, pass layout="matrix" (--layout)') from None
+        if options.symmetric is None and _is_unusual(frame, rows.cells):
             found = f"this was read as the entries of a tensor of order {rows.cells.width - 1}"
             warn(f"{found}, but could be a matrix; {PASS_LAYOUT}", UserWarning)
         return tensor
@@ -106,6 +113,12 @@ def _matrix(frame: Frame, keeps_row: bool) -> Array:
     if frame.header and _ROW_NAME.fullmatch(frame.header[0]) and values.shape[1] > 1:
         warn(
             f"the column {frame.header[0]!r} was read as data; to leave it out, clear its name",
+            UserWarning,
+        )
+    if frame.may_lack_row:
+        warn(
+            f"line {frame.header_line} was left out, as the column numbers that pandas writes; "
+            "if it is data, write its first cell as 0.0",
             UserWarning,
         )
     is_vector = values.shape[1] == 1 or (len(values) == 1 and not keeps_row)
