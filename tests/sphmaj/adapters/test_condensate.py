@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -74,6 +76,7 @@ def test_the_virial_theorem_and_a_proof_on_a_large_grid():
 )
 @pytest.mark.parametrize("beta", [0, 50])
 def test_awkward_potentials_are_proved(potential, beta):
+    warnings.filterwarnings("ignore", "the condensate lies mostly on one grid point")  # in the pit
     state = ground_state(potential, beta, [(-10, 10)] * 2, 192, scheme="fd")
     assert state.certificate.proved
     assert state.certificate.verify()
@@ -165,3 +168,14 @@ def test_the_margin_does_not_grow_with_points_times_stiffness():
     state = ground_state(lambda x: x * x / 2, 100, [(-12, 12)], 4000, scheme="fd")
     assert state.certificate.gap < 1e-8
     assert state.certificate.verify()
+
+
+def test_a_grid_that_misses_the_cloud_warns():
+    with pytest.warns(GridWarning, match="lies mostly on one grid point"):
+        ground_state(trap, 0, [(-100, 100)], 16)
+
+
+def test_a_large_spectral_grid_is_told_of_finite_differences():
+    problem = trap, 500, [(-10, 10)] * 2, 96
+    assert 'scheme="fd"' in ground_state(*problem).advice
+    assert ground_state(*problem, scheme="fd").certificate.proved

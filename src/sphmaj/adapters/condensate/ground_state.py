@@ -4,9 +4,11 @@ On a grid x = √(cell)·φ has unit length, and the energy is the function of `
 with A = -Δ + 2V - 2Ω·L_z and β/cell.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -88,7 +90,8 @@ def ground_state(
     Parameters
     ----------
     potential : function or array
-        ``V(x)``, ``V(x, y)`` or ``V(x, y, z)`` on arrays, or its values on the grid.
+        ``V(x)``, ``V(x, y)`` or ``V(x, y, z)`` on arrays, or its values on the grid. They
+        must be finite: for a wall, use a large value.
     beta : float
         The interaction; negative is attractive, and then there is no certificate.
     domain : sequence of (low, high), one for each of 1 to 3 axes
@@ -161,6 +164,8 @@ def ground_state(
             statement = GridEnergy(finest.potential.copy(), beta, grid.domain.copy(), omega, scheme)
             certificate = linear.certificate(statement)
         report = advised(best.report, options.certify, certificate, means)
+        if report.advice and beta >= 0 and not (proving or means or omega):
+            report = replace(report, advice='scheme="fd" is proved at any size')
 
     psi = fix_signs(finest.fields(best.points[:1]).ravel()) / math.sqrt(grid.cell)
     _warn_about_grid(linear.density.reshape(grid.shape), finest)
@@ -223,6 +228,7 @@ def _warn_about_grid(density: Array, level: Level) -> None:
     if edge > _DECAYED:
         message = f"the density has not decayed at the boundary ({edge:.1g} of its peak); "
         warn(message + "enlarge the domain, unless the boundary is meant", GridWarning)
-    if level.beta < 0 and density.max() > _COLLAPSED:
-        message = "the condensate has collapsed onto one grid point, "
-        warn(message + "so its energy depends on the grid", GridWarning)
+    if density.max() > _COLLAPSED:
+        finding = "has collapsed onto" if level.beta < 0 else "lies mostly on"
+        message = f"the condensate {finding} one grid point, so its energy depends on the grid"
+        warn(message, GridWarning)
