@@ -146,7 +146,8 @@ def volume(tmp_path, monkeypatch):
 def test_the_command_writes_the_layout_of_sh2peaks(volume, capsys):
     mask = np.arange(24).reshape(2, 3, 4) % 5 > 0
     # The same voxels, stored with the first axis reversed.
-    nibabel.Nifti1Image(mask.astype("u1"), AFFINE).slicer[::-1].to_filename("mask.nii")
+    reversal = [[0, -1], [1, 1], [2, 1]]
+    nibabel.Nifti1Image(mask.astype("u1"), AFFINE).as_reoriented(reversal).to_filename("mask.nii")
     assert main([*PEAKS, "--mask", "mask.nii", "--json", "--plot", "slice.png"]) == 0
     counts = json.loads(capsys.readouterr().out)
     assert [counts[name] for name in ("masked", "zero", "proved", "peaks")] == [5, 1, 18, 36]

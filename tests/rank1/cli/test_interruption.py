@@ -13,6 +13,7 @@ pytestmark = pytest.mark.heavy
 SCRIPT = """
 import hashlib, importlib, os, signal, sys, threading
 from rank1.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 where, name, then, *arguments = sys.argv[1:]
 module = importlib.import_module(where)
 original = getattr(module, name)
