@@ -1,5 +1,7 @@
 """Pictures of tensors (the ``plot`` extra). Each function takes and returns a matplotlib Axes."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,7 +26,7 @@ _FULL_LENGTH, _HALF_VOXEL = 80, 0.48  # the percentile of the top peaks that fil
 _INK = 40  # points of line width, times the voxels along a side
 
 
-def form(tensor: TensorLike, *, ax: "Axes | None" = None) -> "Axes":
+def form(tensor: TensorLike, *, ax: Axes | None = None) -> Axes:
     """The form of a symmetric tensor of dimension 2 or 3, with all its stationary points.
 
     Parameters
@@ -54,7 +56,7 @@ def form(tensor: TensorLike, *, ax: "Axes | None" = None) -> "Axes":
     return polynomial(symmetric.to_polynomial(), points=points, types=types, ax=ax)
 
 
-def spectrum(result: Spectrum, *, ax: "Axes | None" = None) -> "Axes":
+def spectrum(result: Spectrum, *, ax: Axes | None = None) -> Axes:
     """The eigenvalues in descending order, marked by type; of complex ones, the real part.
 
     Parameters
@@ -80,7 +82,7 @@ def spectrum(result: Spectrum, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def factors(result: Rank1Approximation | Eigenpair, *, ax: "Axes | None" = None) -> "Axes":
+def factors(result: Rank1Approximation | Eigenpair, *, ax: Axes | None = None) -> Axes:
     """The entries of each factor, or of an eigenvector; of complex ones, the size.
 
     Parameters
@@ -115,8 +117,8 @@ def peaks(
     result: BatchApproximation | BatchEigenpair,
     *,
     index: int | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """The peaks of a slice of voxels, as lines coloured by their direction: x red, y green, z blue.
 
     Parameters
@@ -155,7 +157,7 @@ def peaks(
     return draw_arrows(axes_for(ax), values[..., None] * vectors)
 
 
-def draw_arrows(ax: "Axes", arrows: Array) -> "Axes":
+def draw_arrows(ax: Axes, arrows: Array) -> Axes:
     """Of shape (first index, second index, peaks, 3), with NaN where there is none."""
     from matplotlib.collections import LineCollection
 

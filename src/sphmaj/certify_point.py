@@ -1,5 +1,7 @@
 """`certify`: how far a given point can be from the global optimum."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

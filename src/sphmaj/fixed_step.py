@@ -1,5 +1,7 @@
 """The fixed-step algorithm of De Leeuw & Groenen (2011), as published."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -5,6 +5,8 @@ x⊗…⊗x, a far larger matrix. The two differ by an isometry, so they have th
 nonzero eigenvalues and the same rank (Hu, Jiang, Liu & Wen 2016).
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -1,5 +1,7 @@
 """`minimize` and `maximize`: the global optimum of a function on the sphere."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import cast

@@ -1,5 +1,7 @@
 """Pictures (the ``plot`` extra). Each function takes and returns a matplotlib Axes."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -31,7 +33,7 @@ _STYLES = {
 _MOST_LABELS = 100
 
 
-def axes_for(ax: "Axes | None") -> "Axes":
+def axes_for(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     try:
@@ -41,7 +43,7 @@ def axes_for(ax: "Axes | None") -> "Axes":
     return plt.subplots(layout="constrained")[1]
 
 
-def mark_types(ax: "Axes", x: Array, y: Array, types: Sequence[str]) -> None:
+def mark_types(ax: Axes, x: Array, y: Array, types: Sequence[str]) -> None:
     for kind in sorted(set(types)):
         marker, colour = _STYLES.get(kind, ("o", "grey"))
         own = np.array(types) == kind
@@ -57,8 +59,8 @@ def polynomial(
     radius: float = 1.0,
     points: ArrayLike | None = None,
     types: Sequence[str] | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """A polynomial along the circle, or on a map of the sphere.
 
     Parameters
@@ -124,8 +126,8 @@ def convergence(
     result: MajorizationSolution | Rotation | Path,
     *,
     label: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """The distance of each value in ``result.history`` from the last, as from `majorize`.
 
     Parameters
@@ -159,7 +161,7 @@ def convergence(
     return ax
 
 
-def secular(equation: SecularEquation, *, ax: "Axes | None" = None) -> "Axes":
+def secular(equation: SecularEquation, *, ax: Axes | None = None) -> Axes:
     """The secular function, its poles, and the multipliers of the stationary points.
 
     Parameters
@@ -191,7 +193,7 @@ def secular(equation: SecularEquation, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def mds(solution: MDSSolution, *, ax: "Axes | None" = None) -> "Axes":
+def mds(solution: MDSSolution, *, ax: Axes | None = None) -> Axes:
     """The first two axes of a configuration, with labels for up to 100 objects.
 
     Parameters
@@ -222,7 +224,7 @@ def mds(solution: MDSSolution, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def density(state: GroundState, *, ax: "Axes | None" = None) -> "Axes":
+def density(state: GroundState, *, ax: Axes | None = None) -> Axes:
     """The density of a condensate; in three dimensions, integrated along z.
 
     Parameters

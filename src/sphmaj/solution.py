@@ -1,5 +1,7 @@
 """The results of `minimize`, `maximize` and `majorize`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 from sphmaj._arrays import Array

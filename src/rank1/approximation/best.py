@@ -1,5 +1,7 @@
 """`best_rank1`: the main job."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from itertools import islice
@@ -51,6 +53,7 @@ def best_rank1(
     Parameters
     ----------
     tensor : array, masked array, SymmetricTensor, SparseTensor, or TensorLy tensor or CPTensor
+        Also the tensors of pyttb, and the sparse arrays of SciPy and of pydata's ``sparse``.
     mask : array of bool, optional
         True where an entry is known. The others may hold anything, and are left out of the fit.
         With missing entries nothing is proved.

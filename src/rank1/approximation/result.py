@@ -1,5 +1,7 @@
 """The result of `best_rank1`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -63,7 +65,7 @@ class Rank1Approximation(Report):
         check_size("the dense array", float(np.prod([float(len(f)) for f in self.factors])))
         return outer_sum(np.array([self.weight]), [factor[None] for factor in self.factors])
 
-    def to_cp(self) -> "CPTensor":
+    def to_cp(self) -> CPTensor:
         """The approximation as a TensorLy ``CPTensor``, in TensorLy's current backend.
 
         Returns

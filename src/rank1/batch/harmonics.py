@@ -1,5 +1,7 @@
 """`peaks`: the local maxima of functions that are given by spherical harmonics."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

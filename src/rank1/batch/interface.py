@@ -1,5 +1,7 @@
 """The public functions for a stack of tensors."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, Literal
 

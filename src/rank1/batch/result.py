@@ -1,5 +1,7 @@
 """The results of the batch functions: one array for each field."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np

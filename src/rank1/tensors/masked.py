@@ -102,7 +102,7 @@ def as_masked(name: str, tensor: Any, mask: Any, groups: Any, symmetric: bool | 
         hide = (
             "leave them out of mask too"
             if mask is not None or np.ma.is_masked(tensor)
-            else f"pass mask=~np.isnan({name})"
+            else f"call from Python with mask=~np.isnan({name})"
         )
         raise ValueError(
             f"{error.finding}; if such entries are missing, {hide}, or use a masked array"

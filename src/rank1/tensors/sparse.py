@@ -1,5 +1,7 @@
 """Tensors given by their nonzero entries. Both kinds are sparse polynomials to the solver."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -56,7 +58,7 @@ class SparseSymmetric(SymmetricStorage):
         packed[monomials.ranks(self.tuples, self.dim)] = self.values
         return packed
 
-    def expanded(self) -> "SparseGeneral":
+    def expanded(self) -> SparseGeneral:
         """With every permutation of every entry listed."""
         count = monomials.orderings(self.tuples).sum()
         check_size("all permutations of the entries", count * self.order**2)
@@ -168,7 +170,7 @@ class SparseTensor:
         shape: Sequence[int] | None = None,
         *,
         duplicates: Duplicates = None,
-    ) -> "SparseTensor":
+    ) -> SparseTensor:
         """A tensor from a list of its entries. The others are 0.
 
         Parameters

@@ -1,5 +1,7 @@
 """`SymmetricTensor`: one interface over packed, sparse and factored storage."""
 
+from __future__ import annotations
+
 import math
 import operator
 from typing import Any
@@ -62,7 +64,7 @@ class SymmetricTensor:
         self._storage = storage
 
     @classmethod
-    def from_dense(cls, array: MatrixLike) -> "SymmetricTensor":
+    def from_dense(cls, array: MatrixLike) -> SymmetricTensor:
         """From an array that is symmetric up to the rounding of its dtype; see `symmetrize`.
 
         Parameters
@@ -92,7 +94,7 @@ class SymmetricTensor:
         return cls(storage)
 
     @classmethod
-    def from_packed(cls, values: ArrayLike, order: int, dim: int) -> "SymmetricTensor":
+    def from_packed(cls, values: ArrayLike, order: int, dim: int) -> SymmetricTensor:
         """From the distinct entries.
 
         Parameters
@@ -123,7 +125,7 @@ class SymmetricTensor:
         return cls(Packed(packed.copy(), order, dim))
 
     @classmethod
-    def from_dicke(cls, amplitudes: ArrayLike) -> "SymmetricTensor":
+    def from_dicke(cls, amplitudes: ArrayLike) -> SymmetricTensor:
         """The symmetric state of q qubits. Its 2^q entries are never formed.
 
         For the geometric entanglement of a real state, pass ``field="complex"`` to `best_rank1`.
@@ -155,7 +157,7 @@ class SymmetricTensor:
         return cls(Packed(packed, order, 2))
 
     @classmethod
-    def from_harmonics(cls, coefficients: ArrayLike, *, basis: Basis) -> "SymmetricTensor":
+    def from_harmonics(cls, coefficients: ArrayLike, *, basis: Basis) -> SymmetricTensor:
         """The form in three variables that equals a sum of real spherical harmonics on the sphere.
 
         Parameters
@@ -185,7 +187,7 @@ class SymmetricTensor:
         return cls(Packed(packed, order, 3))
 
     @classmethod
-    def from_polynomial(cls, p: Polynomial, order: int | None = None) -> "SymmetricTensor":
+    def from_polynomial(cls, p: Polynomial, order: int | None = None) -> SymmetricTensor:
         """The tensor whose form is ``p``.
 
         Terms of lower degree are multiplied by powers of x'x, which changes nothing on the unit
@@ -234,7 +236,7 @@ class SymmetricTensor:
         dim: int | None = None,
         *,
         duplicates: Duplicates = None,
-    ) -> "SymmetricTensor":
+    ) -> SymmetricTensor:
         """A sparse tensor. Each row sets its entry and all permutations of it.
 
         Parameters
@@ -263,7 +265,7 @@ class SymmetricTensor:
     @classmethod
     def from_factors(
         cls, weights: ArrayLike | None, factors: ArrayLike, order: int | None = None
-    ) -> "SymmetricTensor":
+    ) -> SymmetricTensor:
         """A weighted sum of outer powers of vectors. It is never formed.
 
         Parameters
@@ -300,9 +302,7 @@ class SymmetricTensor:
         return cls(Factored.of(scales, table.T, _check_order(order)))
 
     @classmethod
-    def from_samples(
-        cls, X: MatrixLike, order: int, *, cumulant: bool = False
-    ) -> "SymmetricTensor":
+    def from_samples(cls, X: MatrixLike, order: int, *, cumulant: bool = False) -> SymmetricTensor:
         """The moment tensor: the mean of the outer powers of the rows of ``X``. It is never formed.
 
         Parameters
@@ -331,7 +331,7 @@ class SymmetricTensor:
         return cls(Factored(PowerSums(rows, order, is_cumulant=bool(cumulant))))
 
     @classmethod
-    def from_quadratic_quartic(cls, A: MatrixLike, beta: float) -> "SymmetricTensor":
+    def from_quadratic_quartic(cls, A: MatrixLike, beta: float) -> SymmetricTensor:
         """The order-4 tensor whose form is  x'Ax/2 + (beta/2) Σx⁴  on the real unit sphere.
 
         Parameters

@@ -1,5 +1,7 @@
 """`from_voigt`: the matrices in which crystals' constants are tabulated."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np

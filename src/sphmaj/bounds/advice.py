@@ -51,7 +51,8 @@ def prove_or_advise(
 def warn_of_cut() -> None:
     """The gap that a time limit or Ctrl-C left open must not pass for a real one."""
     warn(
-        f"{stop_reason()}: the proof was cut short, so the gap may not be real", ConvergenceWarning
+        f"{stop_reason()}: the proof was cut short, so more time may narrow the gap",
+        ConvergenceWarning,
     )
 
 

@@ -1,5 +1,7 @@
 """The `Certificate`: a rigorous bound, how far the value lies from it, and the evidence."""
 
+from __future__ import annotations
+
 import sys
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -97,7 +99,7 @@ class Certificate(Result):
             distance = units.sign * (Fraction(self.bound) - Fraction(units.constant))
             return evidence.holds_exactly(subject, distance / Fraction(2) ** units.exponent)
 
-    def _follows(self, own: "Certificate", measure: Measure) -> bool:
+    def _follows(self, own: Certificate, measure: Measure) -> bool:
         """Whether this says the same as the recomputed certificate, or less."""
         inward = SIGNS[own.sense]
         error = 4 * abs(self.witness.statement.units.differences(measure.error))

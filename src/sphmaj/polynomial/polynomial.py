@@ -1,5 +1,7 @@
 """The `Polynomial` type."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Sequence
 from functools import cached_property
@@ -82,13 +84,13 @@ class Polynomial:
         self._names = None if variables is None else check_names(variables, dim)
 
     @classmethod
-    def _of(cls, terms: Terms, names: tuple[str, ...] | None = None) -> "Polynomial":
+    def _of(cls, terms: Terms, names: tuple[str, ...] | None = None) -> Polynomial:
         polynomial = cls.__new__(cls)
         polynomial._terms, polynomial._names = terms.collected(), names
         return polynomial
 
     @classmethod
-    def parse(cls, text: str, *, variables: Sequence[str] | None = None) -> "Polynomial":
+    def parse(cls, text: str, *, variables: Sequence[str] | None = None) -> Polynomial:
         """Read text such as ``"3 + 4x - 2(x + y)^2"``. The text is never evaluated as code.
 
         Parameters
@@ -111,7 +113,7 @@ class Polynomial:
         return cls._of(*parser.parse(text, variables))
 
     @classmethod
-    def from_array(cls, array: ArrayLike) -> "Polynomial":
+    def from_array(cls, array: ArrayLike) -> Polynomial:
         """From coefficients that are indexed by exponent.
 
         Parameters
@@ -136,10 +138,10 @@ class Polynomial:
     @classmethod
     def from_sympy(
         cls,
-        expression: "sympy.Expr | sympy.Poly",
+        expression: sympy.Expr | sympy.Poly,
         *,
-        variables: "Sequence[sympy.Symbol | str] | None" = None,
-    ) -> "Polynomial":
+        variables: Sequence[sympy.Symbol | str] | None = None,
+    ) -> Polynomial:
         """From SymPy.
 
         Parameters
@@ -163,7 +165,7 @@ class Polynomial:
 
         return cls._of(*terms_from_sympy(expression, variables))
 
-    def to_sympy(self) -> "sympy.Expr":
+    def to_sympy(self) -> sympy.Expr:
         """As a SymPy expression; whole coefficients become integers.
 
         Returns
@@ -288,7 +290,7 @@ class Polynomial:
         ]
         return np.reshape(hessians, (*np.shape(x), self.dim))
 
-    def derivative(self, variable: int | str) -> "Polynomial":
+    def derivative(self, variable: int | str) -> Polynomial:
         """A partial derivative.
 
         Parameters
@@ -316,7 +318,7 @@ class Polynomial:
         variables, partials = terms.take(terms.owners[terms.variables == variable]).partials()
         return self._of(partials.take(variables == variable), self._names)
 
-    def _aligned(self, other: "Polynomial | float") -> tuple[Terms, Terms, tuple[str, ...] | None]:
+    def _aligned(self, other: Polynomial | float) -> tuple[Terms, Terms, tuple[str, ...] | None]:
         if not isinstance(other, Polynomial):
             constant = Terms.constant(finite_number("the operand", other), self.dim)
             return self._terms, constant, self._names
@@ -337,13 +339,13 @@ class Polynomial:
             terms.owners, places[terms.variables], terms.powers, terms.coefficients, len(names)
         )
 
-    def __add__(self, other: "Polynomial | float") -> "Polynomial":
+    def __add__(self, other: Polynomial | float) -> Polynomial:
         if not isinstance(other, Polynomial | numbers.Real):
             return NotImplemented
         left, right, names = self._aligned(other)
         return self._of(Terms.join([left, right]), names)
 
-    def __mul__(self, other: "Polynomial | float") -> "Polynomial":
+    def __mul__(self, other: Polynomial | float) -> Polynomial:
         if not isinstance(other, Polynomial | numbers.Real):
             return NotImplemented
         left, right, names = self._aligned(other)
@@ -351,19 +353,19 @@ class Polynomial:
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __neg__(self) -> "Polynomial":
+    def __neg__(self) -> Polynomial:
         return self._of(self._terms.with_coefficients(-self.coefficients), self._names)
 
-    def __pos__(self) -> "Polynomial":
+    def __pos__(self) -> Polynomial:
         return self
 
-    def __sub__(self, other: "Polynomial | float") -> "Polynomial":
+    def __sub__(self, other: Polynomial | float) -> Polynomial:
         return -(-self + other)
 
-    def __rsub__(self, other: float) -> "Polynomial":
+    def __rsub__(self, other: float) -> Polynomial:
         return -self + other
 
-    def __truediv__(self, divisor: float) -> "Polynomial":
+    def __truediv__(self, divisor: float) -> Polynomial:
         if not isinstance(divisor, numbers.Real):
             return NotImplemented
         if finite_number("the divisor", divisor) == 0:
@@ -372,7 +374,7 @@ class Polynomial:
             coefficients = self.coefficients / float(divisor)
         return self._of(self._terms.with_coefficients(coefficients), self._names)
 
-    def __pow__(self, exponent: int) -> "Polynomial":
+    def __pow__(self, exponent: int) -> Polynomial:
         return self._of(self._terms.power(whole_number("exponent", exponent, 0)), self._names)
 
     def __eq__(self, other: object) -> bool:

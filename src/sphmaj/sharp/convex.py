@@ -1,6 +1,8 @@
 """Sharp constants of convex functions. The searches are local and use many starts, so the results
 are numerical: a violation is certain, and its absence is not a proof."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal

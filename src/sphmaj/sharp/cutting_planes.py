@@ -1,6 +1,8 @@
 """The sharp matrix. Each point x asks that u'Δu ≥ δ(x|y), u the unit vector from y to x. That is
 linear in Δ, so the smallest Δ is found by adding the most violated constraints again and again."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal

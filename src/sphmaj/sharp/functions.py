@@ -1,5 +1,7 @@
 """Convex functions with bounded Hessian, and their remainders f(y + d) - f(y) - f'(y)'d."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
@@ -119,7 +121,7 @@ class ConvexFunction:
             return length
         return next((8.0**k for k in range(12) if change(8.0**k) > _SOME_CHANGE), 1.0)
 
-    def _around(self, y: Array) -> "Expansion":
+    def _around(self, y: Array) -> Expansion:
         return Expansion(self, y)
 
 

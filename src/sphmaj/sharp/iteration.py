@@ -1,5 +1,7 @@
 """The majorization iteration without constraint to a sphere, and its record."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal

@@ -3,6 +3,8 @@
 δ(x|y) is twice the quotient of f by (x - y)², itself a polynomial, so its supremum is exact.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

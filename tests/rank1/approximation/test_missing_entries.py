@@ -51,7 +51,7 @@ def test_nothing_is_proved_unless_nothing_is_missing(certify):
 @pytest.mark.parametrize(
     ("tensor", "options", "message"),
     [
-        (WITH_NAN, {}, r"NaN at index \(0, 0, 0\).*pass mask=~np.isnan\(tensor\)"),
+        (WITH_NAN, {}, r"NaN at index \(0, 0, 0\).*with mask=~np.isnan\(tensor\)"),
         (WITH_NAN, {"mask": WHOLE < 18}, r"NaN at index \(0, 0, 0\).*mask"),
         (WHOLE, {"mask": KNOWN[0]}, r"mask has shape \(2, 3\)"),
         (WHOLE, {"mask": KNOWN / 2}, "true or 1 where an entry is known"),

@@ -1,5 +1,7 @@
 """`squared_mds`: points whose squared distances fit a table."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial

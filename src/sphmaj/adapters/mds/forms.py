@@ -1,5 +1,7 @@
 """`fit_quadratic_forms`: the general problem of which squared-distance scaling is one case."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 

@@ -132,8 +132,8 @@ def read_table(dissimilarities: Any, weights: Any, squared: bool, labels: Any) -
     if diagonal.max() > max(allowed * largest, _diagonal_rounding(largest)):
         worst = int(np.argmax(diagonal))
         raise ValueError(
-            f"D gives {names[worst]!r} the dissimilarity {diagonal[worst]:g} to itself, not 0; "
-            "if these are similarities, convert them first"
+            f"D gives the object {names[worst]!r} the dissimilarity {diagonal[worst]:g} to itself, "
+            "not 0; if these are similarities, convert them first"
         )
     exponent = max(binary_exponent(math.sqrt(largest) if squared else largest), -1000)
     for _ in range(1 + squared):

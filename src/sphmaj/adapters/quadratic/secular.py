@@ -5,6 +5,8 @@ A stationary point has (A - λI)x = b. With eigenvalues a_i and β = U'b its len
 one, as in the nearly hard case, keeps its relative accuracy.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

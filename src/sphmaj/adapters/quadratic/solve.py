@@ -1,5 +1,7 @@
 """`quadratic_on_sphere`. A stationary point is the global minimum exactly when A - λI ⪰ 0."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Literal
 

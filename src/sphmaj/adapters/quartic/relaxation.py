@@ -4,6 +4,8 @@ Minimise <A, X>/2 + (β/2) Σ X_ii² over X ⪰ 0 of trace 1. With X = Σ v v* o
 factor this is the same problem on a larger sphere; rows are added until the certificate closes.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from typing import Literal

@@ -1,5 +1,7 @@
 """`quadratic_quartic`: Newton's method from one start, and a search only if that is not global."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np

@@ -1,5 +1,7 @@
 """`varimax`, `quartimax` and `joint_diagonalize`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +32,7 @@ class Rotation(Report):
     rotated: Array
     """``loadings @ R``, or ``R.conj().T @ matrix @ R`` for each matrix."""
     value: float
-    """The criterion."""
+    """The criterion; with ``normalize``, that of the rows scaled to length 1."""
     history: Array
     """At the winning start and after each step, of which there were ``iterations``."""
 
