@@ -64,6 +64,21 @@ class Distances(ScalingObjective):
         shape = (len(x), -1, 1, self.width)
         return lambda block: row_dots(inverses, block.reshape(shape)).reshape(block.shape)
 
+    def hessian(self, points: Array) -> Array:
+        """From a block for each pair, which is far cheaper than a product for each column."""
+        (q, ratio, tilt), x = self._quotient(points), self.configurations(points)
+        weights = 1.0 if self.table.weights is None else self.table.weights
+        differences, ratio = x[:, :, None] - x[:, None], ratio[..., None]
+        stiffness = 4 * ratio**2 * weights
+        blocks = (-2 * stiffness[..., None] * differences)[..., None] * differences[..., None, :]
+        forces = stiffness * row_dots(differences, differences) - 4 * ratio * self.products
+        blocks -= forces[..., None, None] * np.eye(self.width)
+        objects = np.arange(self.count)
+        blocks[:, objects, objects] -= blocks.sum(axis=2)
+        blocks *= (self.units * self.units.T)[..., None, None]
+        matrices = blocks.swapaxes(2, 3).reshape(len(points), self.dim, self.dim)
+        return (matrices - (2 * tilt / q)[..., None] * tilt[:, None]) / self.total
+
     def configurations(self, points: Array) -> Array:
         # Stored by columns, so that NumPy's inner loops run along the objects.
         columns = points.reshape(len(points), self.count, self.width).swapaxes(1, 2)

@@ -55,12 +55,15 @@ class ScalingObjective(BaseObjective):
     def sums(self, points: Array) -> tuple[Array, Array]:
         return self.quadratic_gradient(points), self.quartic_gradient(points)
 
-    def hessian_operator(self, points: Array) -> Operator:
+    def _quotient(self, points: Array) -> tuple[Array, Array, Array]:
+        """q and a/q, each as a column, and q times the gradient of a/q."""
         first, second = self.sums(points)
         q = np.maximum(row_dots(second, points)[:, None] / 4, _VANISHED)
         ratio = row_dots(first, points)[:, None] / (2 * q)
-        rough = self.single_precision()
-        tilt = first - ratio * second
+        return q, ratio, first - ratio * second
+
+    def hessian_operator(self, points: Array) -> Operator:
+        (q, ratio, tilt), rough = self._quotient(points), self.single_precision()
 
         def multiply(directions: Array) -> Array:
             step = _DIFFERENCE_STEP / np.maximum(row_norms(directions), _VANISHED)[:, None]
