@@ -55,7 +55,7 @@ def worst_cosine(rows, cp):
 
 
 def recoveries(order, dim, rank, cosine, peer_trials):
-    exact = under_noise = peer = 0
+    exact = under_noise = within_noise = peer = 0
     for seed in range(TRIALS):
         array, rows = planted(order, dim, rank, cosine, seed)
         cp = rank1.decompose(array, rank)
@@ -68,11 +68,14 @@ def recoveries(order, dim, rank, cosine, peer_trials):
         noise *= 0.01 * np.linalg.norm(array) / np.linalg.norm(noise)
         cp = rank1.decompose(array + noise, rank)
         share = np.linalg.norm(noise) / np.linalg.norm(array + noise)
-        under_noise += misfit(array + noise, cp) <= share and worst_cosine(rows, cp) > 0.99
+        is_within = misfit(array + noise, cp) <= share
+        within_noise += is_within
+        under_noise += is_within and worst_cosine(rows, cp) > 0.99
     name = f"order {order}, n {dim}, rank {rank}, cosines {cosine}"
     note = f"parafac: {peer} of {min(peer_trials, TRIALS)}"
     report(f"{name}: % recovered", 100 * exact / TRIALS, at_least=99, note=note)
-    report(f"{name}: % under 1% noise", 100 * under_noise / TRIALS, at_least=99)
+    note = f"the error is at most the noise in {within_noise} of {TRIALS}"
+    report(f"{name}: % under 1% noise", 100 * under_noise / TRIALS, at_least=99, note=note)
 
 
 def against_eigh(dim, rank):
