@@ -301,3 +301,10 @@ def test_a_last_column_of_weights_is_doubted_unless_beside_nodes(written):
     assert rank1.load(written("source,target,weight" + rows)).shape == (190, 52)
     with pytest.raises(ValueError, match=r'indices are sorted.*layout="matrix"'):
         rank1.load(written("1,2,3\n4,5,6"))
+
+
+@pytest.mark.parametrize("text", [",x,y\na,1,2\nb,3,4\nTotal,4,6\n\n", ",x,All\na,1,1\nAll,1,1"])
+def test_a_row_of_totals_is_named(text, written):
+    with pytest.warns(UserWarning, match="if it holds totals"):
+        matrix = rank1.load(written(text))
+    assert matrix[-1].tolist() == matrix[:-1].sum(axis=0).tolist()

@@ -27,6 +27,7 @@ _INDEX_NAME = re.compile(r"[i-n]|(i|idx|index|mode|dim)[ _]?[0-9]+|row|col(umn)?
 _COUNT_NAME = re.compile(r"n|counts?|freq(uency)?|rating|score", re.IGNORECASE)
 _ROW_NAME = re.compile(r"id|index|idx|row|no\.?|sample|year|unnamed: 0", re.IGNORECASE)
 _NODE_NAME = re.compile(r"from|to|source|target|src|dst|[uv]|(node|vertex|v)[ _]?\w", re.IGNORECASE)
+_TOTAL_NAME = re.compile(r"(grand )?totals?:?|sum|all", re.IGNORECASE)
 _USUAL_ORDERS = range(2, 9)
 _SAMPLE_ROWS = 50
 _FEW_SLIPS = 0.2  # the share of rows with a bad index, up to which a long table is meant as entries
@@ -51,6 +52,8 @@ def table_tensor(cells: Cells, options: Options, are_entries: bool) -> Tensor:
     layout = options.layout if options.layout in ("entries", "matrix") else None
     layout = layout or ("entries" if are_entries or options.shape else None)
     frame = framed(cells, headings, layout)
+    if frame.has_labels and _TOTAL_NAME.fullmatch(last := cells.texts(len(cells) - 1)[0]):
+        warn(f"the row {last!r} was read as data; if it holds totals, remove it", UserWarning)
     if frame.has_labels and layout != "entries" and _is_labelled_square(frame):
         return distance_table(cells, as_matrix=True).values
     if layout == "matrix":
