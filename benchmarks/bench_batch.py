@@ -40,6 +40,8 @@ if __name__ == "__main__":
             lambda: rank1.batch.maximum_kurtosis(fit.kt, fit.quadratic_form, convention="dipy"), 7
         )
     report("the same without Numba", peer / plain)
+    share = timed(lambda: fit.quadratic_form, 7)[0] / ours
+    report("the share of our time in which dipy forms the diffusion tensors", share)
 
     rng = np.random.default_rng(0)
     basis = np.array(
