@@ -79,7 +79,7 @@ def _entries_fit(
     is_plausible = rows.is_meant or not np.array_equal(values, values.T)
 
     def build() -> Tensor:
-        if rows.is_meant and not (rows.is_disputed and not _named(frame, _NODE_NAME)):
+        if rows.is_meant and (not rows.is_disputed or _named(frame, _NODE_NAME)):
             return _tensor(rows.cells, options)
         try:
             tensor = _tensor(rows.cells, options)
